@@ -1,0 +1,73 @@
+"""The values that a caller hands to training and segmentation."""
+
+from __future__ import annotations
+
+import colorsys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from numpy.typing import ArrayLike
+
+from .volume import Volume
+
+_GOLDEN_TURN = 0.381966
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A label value with its name and its colour (red, green and blue, from 0 to 1)."""
+
+    label: int
+    name: str
+    color: tuple[float, float, float]
+
+    @classmethod
+    def numbered(cls, label: int, name: str | None = None) -> Structure:
+        """Return a structure with a colour of its own and, unless one is given, a plain name."""
+        red, green, blue = colorsys.hsv_to_rgb((0.68 + label * _GOLDEN_TURN) % 1, 0.65, 0.95)
+        color = (round(red, 3), round(green, 3), round(blue, 3))
+        return cls(int(label), name or f"Structure {label}", color)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One training case. `labels` may lie on another grid; `name` only appears in messages."""
+
+    labels: Volume
+    image: Volume | None = None
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """Where the structures are, roughly.
+
+    `points` maps a label value or a structure's name to RAS positions of shape (point, 3), and
+    `radius` makes each a sphere, in millimetres. `regions` is a labelmap on any grid. `names`
+    names its values; a named value stands for the structure of that name, if there is one.
+    """
+
+    points: Mapping[int | str, ArrayLike] = field(default_factory=dict)
+    regions: Volume | None = None
+    radius: float | None = None
+    names: Mapping[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """Hard constraints, on any grid.
+
+    The non-zero voxels of `include` keep their label, and those of `exclude` stay background.
+    Where both are set, `include` wins.
+    """
+
+    include: Volume | None = None
+    exclude: Volume | None = None
+
+
+@dataclass(frozen=True)
+class Atlas:
+    """A template image and a probability map for each label, scaled 0 to 1 or 0 to 255."""
+
+    template: Volume
+    maps: Mapping[int, Volume]
