@@ -1,20 +1,39 @@
-"""Level-set segmentation with priors learned from a few labelled scans."""
+"""Level-set segmentation with priors learned from a few labelled scans.
+
+The names listed here are the public API. Every submodule is private.
+"""
 
 from .errors import JointPriorError
 from .inputs import Atlas, Case, Corrections, Seeds, Structure
+from .methods import METHODS
+from .priors.prior import Prior
+from .priors.training import add_case_steps, train, train_steps
 from .progress import Progress, finish
+from .result import Measurement, Result
+from .run import Run
+from .segmenting import segment, start_steps
 from .volume import Volume
 
 __version__ = "1.0.0"
 
 __all__ = [
+    "METHODS",
     "Atlas",
     "Case",
     "Corrections",
     "JointPriorError",
+    "Measurement",
+    "Prior",
     "Progress",
+    "Result",
+    "Run",
     "Seeds",
     "Structure",
     "Volume",
+    "add_case_steps",
     "finish",
+    "segment",
+    "start_steps",
+    "train",
+    "train_steps",
 ]

@@ -1,0 +1,1 @@
+"""The narrow band, its distances and curvature, and the one evolution loop."""

@@ -1,0 +1,34 @@
+"""Values that are worked out only at the voxels that a contour visits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from .grid import Grid
+
+
+class VoxelCache:
+    """Remembers `compute(voxels)`, which returns `width` numbers for each voxel."""
+
+    def __init__(self, grid: Grid, width: int, compute: Callable[[Array], Array]) -> None:
+        self._compute = compute
+        self._rows = np.zeros(grid.size, np.int32)  # Row 0 stands for "not yet".
+        self._table = np.empty((1024, width), np.float32)
+        self._used = 1
+
+    def __getitem__(self, voxels: Array) -> Array:
+        """Return an array of shape (voxel, width)."""
+        rows = self._rows.take(voxels)
+        missing = voxels[rows == 0]
+        if missing.size:
+            end = self._used + missing.size
+            if end > len(self._table):
+                self._table = np.resize(self._table, (2 * end, self._table.shape[1]))
+            self._table[self._used : end] = self._compute(missing)
+            self._rows[missing] = np.arange(self._used, end)
+            self._used = end
+            rows = self._rows.take(voxels)
+        return self._table.take(rows, axis=0)

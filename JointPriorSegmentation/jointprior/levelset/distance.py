@@ -1,0 +1,45 @@
+"""Signed distances in millimetres: whole maps from masks, and the narrow band's local update."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+
+
+def signed_distance(mask: Array, spacing: Array) -> Array:
+    """Return the distance to the mask's surface, which runs midway between voxels.
+
+    It is negative inside. The border of the array is not a surface.
+    """
+    if mask.all() or not mask.any():
+        reach = np.linalg.norm(np.multiply(mask.shape, spacing))
+        return np.full(mask.shape, -reach if mask.any() else reach, np.float32)
+    return np.where(mask, -_depth(mask, spacing), _depth(~mask, spacing))
+
+
+def _depth(mask: Array, spacing: Array) -> Array:
+    """Measure to the nearest other voxel's face, not its centre: on thick slices they differ."""
+    nearest = ndimage.distance_transform_edt(
+        mask, spacing, return_distances=False, return_indices=True
+    )
+    squared = np.zeros(mask.shape, np.float32)
+    for axis, here in enumerate(np.indices(mask.shape, np.int32, sparse=True)):
+        gap = np.maximum(np.abs(nearest[axis] - here).astype(np.float32) - 0.5, 0)
+        squared += (gap * np.float32(spacing[axis])) ** 2
+    return np.sqrt(squared)
+
+
+def eikonal(upwind: Array, spacing: Array) -> Array:
+    """Solve |grad d| = 1 at voxels whose nearer neighbour on each axis has `upwind` (axis, voxel).
+
+    The gradient's norm is convex and nearly linear in d, so two Newton steps from above suffice.
+    """
+    step = spacing[:, None]
+    distance: Array = (upwind + step).min(axis=0)
+    for _ in range(2):
+        slope = np.maximum(distance - upwind, 0) / step
+        norm = np.sqrt((slope * slope).sum(axis=0))
+        distance -= (norm - 1) * norm / (slope / step).sum(axis=0)
+    return distance

@@ -1,0 +1,89 @@
+"""From forces at voxels to a stable move of one surface."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .contour import Contour
+from .stencil import Stencil
+
+# The CFL limit, in voxels per step: the surface never passes a voxel that is not on the front.
+_FASTEST = 0.45
+_CAUTION_RISE, _CAUTION_FALL, _MOST_CAUTION = 1.0, 0.25, 12.0
+
+
+class MotionSnapshot(NamedTuple):
+    awake: Array
+    history: Array
+
+
+class Motion:
+    """Moves one contour, and remembers which of its voxels still move."""
+
+    def __init__(self, contour: Contour) -> None:
+        self.contour = contour
+        self.wake()
+
+    def wake(self) -> None:
+        self.awake: Array = self.contour.front
+        # A voxel's last direction (the sign) and one plus how often its step has been halved.
+        self._history = np.zeros(self.contour.grid.size, np.float16)
+
+    def propose(self, at: Stencil, force: Array, time_step: float) -> Array:
+        """Return the new level set values at `at.voxels`."""
+        unit = self.contour.grid.unit
+        speed, stiffness = self._at_surface(at, force)
+        # Dividing by the stiffness is an implicit step: it cannot overshoot a steep force's zero.
+        move = speed * time_step / (1 + time_step * unit * stiffness)
+        move = np.clip(move, -_FASTEST, _FASTEST) * self._gain(at.voxels, move)
+        values: Array = at.values + move * np.minimum(at.slope, 1.2) * np.float32(unit)
+        return values
+
+    def apply(self, at: Stencil, values: Array, tolerance: float) -> int:
+        """Move the contour, and return how many voxels moved by more than `tolerance` voxels."""
+        contour, grid = self.contour, self.contour.grid
+        contour.advance(at, values)
+        threshold = tolerance * grid.unit
+        moved = (np.abs(values - at.values) > threshold) & (
+            np.abs(contour.psi.take(at.voxels) - at.values) > threshold
+        )
+        near = grid.unique(np.concatenate([at.voxels[moved], at.neighbors[..., moved].ravel()]))
+        self.awake = near[contour.on_front(near)]
+        return int(moved.sum())
+
+    def snapshot(self) -> MotionSnapshot:
+        return MotionSnapshot(self.awake.astype(np.int32), self._history.take(self.contour.front))
+
+    def restore(self, snapshot: MotionSnapshot) -> None:
+        self.wake()
+        self.awake = snapshot.awake.astype(np.intp)
+        self._history[self.contour.front] = snapshot.history
+
+    def _at_surface(self, at: Stencil, force: Array) -> tuple[Array, Array]:
+        """Interpolate the force to where the surface crosses each voxel's edges.
+
+        Both ends of an edge then move as one, and rest where the force is zero between voxels.
+        """
+        grid = self.contour.grid
+        position, known = grid.positions(at.neighbors, at.voxels)
+        edges = at.crossed & known
+        rise = np.where(edges, at.rise, np.float32(1))
+        change = (force.take(position) - force) / rise
+        weights = edges * (rise / grid.spacing[:, None]) ** 2
+        total = np.maximum(weights.sum(axis=(0, 1)), 1e-20)
+        trend = (weights * change).sum(axis=(0, 1)) / total
+        speed = (force - at.values * trend) * edges.any(axis=(0, 1))
+        return speed, np.maximum(trend, 0)
+
+    def _gain(self, voxels: Array, move: Array) -> Array:
+        """Halve the step of a voxel that turns back, so that no oscillation lasts."""
+        history = self._history.take(voxels).astype(np.float32)
+        turned = history * move < 0
+        change = np.where(turned, np.float32(_CAUTION_RISE), np.float32(-_CAUTION_FALL))
+        caution = np.clip(np.abs(history) + change, 1, _MOST_CAUTION)
+        self._history[voxels] = np.copysign(caution, move)
+        gain: Array = np.exp2(1 - caution)
+        return gain

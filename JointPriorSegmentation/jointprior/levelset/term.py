@@ -1,0 +1,79 @@
+"""What the evolution asks of an energy term, and what it shows to one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ..arrays import Array
+from ..settings import Settings
+from .contour import Contour
+from .grid import Grid
+from .stencil import Stencil
+
+FREE = -1
+"""In `State.locked`, a voxel with no correction. 0 is background, and i + 1 is contour i."""
+
+
+@dataclass
+class State:
+    """The contours, with the label value of each, and the user's choices."""
+
+    grid: Grid
+    contours: list[Contour]
+    labels: tuple[int, ...]
+    settings: Settings
+    locked: Array | None = None
+    step: int = 0
+
+    def weight(self, name: str, *indices: int) -> float:
+        """Return a parameter's value for the run, for one contour or for a pair of them."""
+        return self.settings.get(name, *(self.labels[index] for index in indices))
+
+
+class Term(ABC):
+    """One part of the energy.
+
+    A force is the energy that one more voxel inside would cost, so a positive force shrinks.
+    Forces near 1 move the surface at full speed, and energies count in voxels.
+    """
+
+    name: str
+    role: Literal["image", "prior", "neither"] = "neither"
+    """The side of the `balance` parameter that the term is on."""
+
+    def update(self, state: State) -> None:  # noqa: B027
+        """Refit whatever depends on whole contours. Called before each step."""
+
+    @abstractmethod
+    def force(self, state: State, index: int, at: Stencil) -> Array:
+        """Return the weighted force on contour `index`, at each of `at.voxels`."""
+
+    def energy(self, state: State) -> float:
+        """Return the weighted energy. The default suits a force that is a cost per voxel."""
+        total = 0.0
+        for index, contour in enumerate(state.contours):
+            voxels, occupancy = contour.covered()
+            if voxels.size:
+                total += float(occupancy @ self.force(state, index, contour.stencil(voxels)))
+        return total
+
+    def diffusion(self, state: State) -> float:  # noqa: ARG002
+        """Return the largest weight that the force puts on curvature, which limits the step."""
+        return 0.0
+
+    def memory(self) -> Any:
+        """Return what `update` carries between steps. It must never be changed in place."""
+        return None
+
+    def recall(self, memory: Any) -> None:  # noqa: B027
+        """Take back a value of `memory()`."""
+
+    def estimate(self, index: int, voxels: Array) -> Array | None:  # noqa: ARG002
+        """Return the signed distance to the term's estimate of a shape, if it keeps one."""
+        return None
+
+    def warnings(self, state: State) -> list[str]:  # noqa: ARG002
+        """Return what the user should know about the contours as they stand."""
+        return []

@@ -1,0 +1,21 @@
+"""The table of methods."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from ..errors import JointPriorError
+from .auto import AUTO
+from .method import Method
+from .yang2004 import CHAN_VESE, JOINT, SHAPE
+
+METHODS: Mapping[str, Method] = MappingProxyType(
+    {method.name: method for method in (AUTO, CHAN_VESE, SHAPE, JOINT)}
+)
+
+
+def method_named(name: str) -> Method:
+    if name not in METHODS:
+        raise JointPriorError(f"There is no method '{name}'. Use one of {', '.join(METHODS)}.")
+    return METHODS[name]

@@ -1,0 +1,80 @@
+"""The set-up that several methods share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import JointPriorError
+from ..levelset.contour import Contour
+from ..levelset.evolution import BALANCE, MAX_STEPS, TOLERANCE
+from ..levelset.term import Term
+from ..priors.placement import Placement, place
+from ..priors.posed_shape import PosedShape
+from ..priors.prior import model_of
+from ..progress import Progress, Task, portion
+from ..scan import Window
+from ..settings import Parameter
+from ..terms.smoothness import SMOOTHNESS
+from .method import Request, Stage, new_evolution
+
+EVOLUTION_PARAMETERS = (BALANCE, SMOOTHNESS, TOLERANCE, MAX_STEPS)
+FROM_SEEDS = Parameter(
+    "from_seeds", "Grow from the seeds", 0, 0, 1,
+    "Set it to 1 to start each contour as its seed, instead of as the mean shape.",
+    integer=True, live=False,
+)  # fmt: skip
+REACH = Parameter(
+    "reach", "Reach", 80, 1, 2000,
+    "Raise it to let a contour travel farther from its seeds, at a cost in memory.",
+    unit="voxels", integer=True, live=False,
+)  # fmt: skip
+
+
+def posed_shapes(request: Request) -> Task[list[PosedShape]]:
+    """Find the prior's structures in the scan, and lay each one's model over it."""
+    assert request.prior is not None
+    model = model_of(request.prior)
+    placement = yield from portion(place(model, request.scan, request.seeds), 0, 0.7)
+    shapes = []
+    for index, structure in enumerate(model.structures):
+        yield Progress(0.7 + 0.3 * index / len(model.structures), f"Placing {structure.name}")
+        shapes.append(PosedShape(placement, index))
+    return shapes
+
+
+def prior_stage(
+    request: Request, shapes: Sequence[PosedShape], terms: Sequence[Term], notes: Sequence[str] = ()
+) -> Stage:
+    """Start each contour as its mean shape, or as its seed if the user has asked for that."""
+    placement = shapes[0].placement
+    structures, window = placement.model.structures, placement.window
+    if request.settings.get(FROM_SEEDS.name):
+        require_seeds(request, placement)
+        contours = [seed_contour(request, window, each.label) for each in structures]
+    else:
+        contours = [shape.contour() for shape in shapes]
+    evolution = new_evolution(window, structures, contours, terms, request.settings)
+    return Stage(window, structures, evolution, [*placement.notes(), *notes])
+
+
+def require_seeds(request: Request, placement: Placement) -> None:
+    missing = [each.name for each in placement.model.structures if each.label not in request.seeds]
+    if missing:
+        raise JointPriorError(f"There is no seed for {', '.join(missing)}. Place one in each.")
+
+
+def seed_window(request: Request, method: str) -> Window:
+    """Return the window within reach of the seeds, for a method that has no prior to place."""
+    if not request.seeds:
+        raise JointPriorError(f"The method {method} needs seeds. Place one in each structure.")
+    raster = request.scan.raster
+    points = np.hstack([seed.points for seed in request.seeds.values()])
+    radius = max(seed.radius for seed in request.seeds.values())
+    reach = request.settings.get(REACH.name) * raster.spacing.min() + radius
+    return Window(request.scan, raster.box_around(points, reach))
+
+
+def seed_contour(request: Request, window: Window, label: int) -> Contour:
+    return Contour(window.grid, request.seeds[label].field(window.image))

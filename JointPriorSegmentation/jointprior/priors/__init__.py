@@ -1,0 +1,1 @@
+"""What training learns, and how it is laid over a new image."""

@@ -1,0 +1,109 @@
+"""What training learns about where the structures lie, and what surrounds them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, transform
+from ..levelset.distance import signed_distance
+from ..raster import Raster
+from . import rotations
+from .affine import scale_of
+from .alignment import Alignment, core
+from .cases import StoredCase, context_margin
+from .template import Grey, Template, grey_of, likeness
+
+FINE_VOXELS = 25_000
+_TEMPLATE_VOXELS = 250_000
+_SEED_COST = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class Locator:
+    centers: Array
+    """Of the mean structures, as (axis, structure)."""
+    spreads: Array
+    """Each mean structure's covariance."""
+    orientations: Array
+    """The distinct rotations from the model's axes to RAS in training, the usual one first."""
+    grid_orientation: Array
+    """The usual rotation from the model's axes to a scan's own."""
+    size_spread: float
+    """The standard deviation of the cases' log scale."""
+    template: Template | None
+    usual_likeness: float
+
+    def seed_cost(self, seeds: Mapping[int, Array], linear: Array, shifts: Array) -> Array:
+        """Score, for each of `shifts` (axis, shift), how far out of their structures seeds are."""
+        total = np.zeros(shifts.shape[1])
+        back = np.linalg.inv(linear)
+        for index, seed in seeds.items():
+            offset = back @ (seed[:, None] - shifts) - self.centers[:, [index]]
+            total += (offset * (np.linalg.inv(self.spreads[index]) @ offset)).sum(axis=0)
+        return _SEED_COST * total / max(len(seeds), 1)
+
+
+def learn_locator(
+    cases: Sequence[StoredCase], alignment: Alignment, means: Sequence[Raster]
+) -> Locator:
+    """`means` are the structures' mean distance maps."""
+    bodies = [mean.points(core(mean)) for mean in means]
+    blur = np.diag(alignment.spacing**2)
+    to_grid = [rotations.nearest_rotation(pose[:-1, :-1]) for pose in alignment.poses]
+    to_ras = [case.axes @ turn for case, turn in zip(cases, to_grid, strict=True)]
+    template, likenesses = None, [0.0]
+    if cases[0].image is not None:
+        template = _learn_template(cases, alignment, bodies)
+        step = template.step_for(FINE_VOXELS)
+        probe = template.coarsened(step).probe()
+        likenesses = [
+            likeness(probe, case.intensities().coarsened(step), pose)
+            for case, pose in zip(cases, alignment.poses, strict=True)
+        ]
+    return Locator(
+        centers=np.array([body.mean(axis=1) for body in bodies]).T,
+        spreads=np.array([np.cov(body, bias=True) + blur for body in bodies]),
+        orientations=np.array(rotations.distinct([rotations.typical(to_ras), *to_ras], 25)),
+        grid_orientation=rotations.typical(to_grid),
+        size_spread=float(np.std(np.log([scale_of(pose) for pose in alignment.poses]))),
+        template=template,
+        usual_likeness=float(np.median(likenesses)),
+    )
+
+
+def _learn_template(
+    cases: Sequence[StoredCase], alignment: Alignment, bodies: Sequence[Array]
+) -> Template:
+    body = np.hstack(bodies)
+    extent = np.ptp(body, axis=1)
+    margin = context_margin(extent, alignment.spacing)
+    spacing = alignment.spacing
+    while np.prod((extent + 2 * margin) / spacing) > _TEMPLATE_VOXELS:
+        spacing = np.maximum(spacing, 1.1 * spacing.min())
+    lattice = Raster.covering(body, margin, spacing)
+    mask = np.zeros(lattice.shape, bool)
+    mask[tuple(np.rint(lattice.index(body)).astype(int))] = True
+    distance = np.maximum(signed_distance(mask, spacing), 0)
+    nearness = np.exp(-2 * (distance / margin) ** 2)
+    points = lattice.points()
+
+    def aligned() -> Iterator[tuple[Array, Array]]:
+        for case, pose in zip(cases, alignment.poses, strict=True):
+            image = case.intensities()
+            seen = image.contains(transform(pose, points))
+            values = image.shrunk(image.factors(spacing.min())).warped(pose, lattice).values
+            grey = grey_of(values.ravel(), nearness.ravel() * seen)
+            yield grey(values), seen.reshape(lattice.shape)
+
+    return Template.average(lattice, aligned(), nearness)
+
+
+def grey_in(locator: Locator, image: Raster, pose: Array) -> Grey:
+    """Return the map that gives an image mean 0 and SD 1 around the structures."""
+    assert locator.template is not None
+    probe = locator.template.probe()
+    points = transform(pose, probe.points)
+    return grey_of(image.sample(points), probe.weights * image.contains(points))

@@ -1,0 +1,22 @@
+"""Everything that a prior holds. The field names, all the way down, are the file format."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..arrays import Array
+from ..inputs import Structure
+from .cases import StoredCase
+from .locator import Locator
+from .shapes import ShapeModel
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    structures: tuple[Structure, ...]
+    cases: tuple[StoredCase, ...]
+    poses: Array
+    """From the model's millimetres to each case's."""
+    locator: Locator
+    shapes: tuple[ShapeModel, ...]
+    defaults: dict[str, dict[str, float]]

@@ -1,0 +1,87 @@
+"""A prior laid over one scan: the working window, the pose of the group and of each structure."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, transform
+from ..errors import JointPriorError
+from ..progress import Progress, Task, portion
+from ..raster import Raster
+from ..scan import Scan, Window
+from ..seeding import Seed
+from .affine import Stiffness
+from .locator import grey_in
+from .model import Model
+from .pose import find_pose
+from .template import grey_of, register
+
+_STIFFNESS = Stiffness(turn=0.05, strain=0.05, scale=0.07)
+_LOCAL_VOXELS = 12_000
+_MARGIN = 5  # Voxels of the model, beyond each structure's own lattice.
+_UNLIKE = 0.6
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Poses take the model's millimetres to the scan's."""
+
+    model: Model
+    window: Window
+    image: Raster
+    """The window's voxels, in the model's grey values."""
+    pose: Array
+    likeness: float | None
+    """How well the scan matches the mean image, as a share of how well the training cases do."""
+
+    def local_pose(self, index: int) -> Array:
+        """Refine the group's pose for one structure, by the image around it."""
+        shape = self.model.shapes[index]
+        if shape.intensities is None:
+            return self.pose
+        template = shape.intensities.template
+        corners = transform(self.pose, shape.mean.corners())
+        near = self.image.cropped(self.image.box_around(corners, _MARGIN * shape.unit))
+        if min(near.shape) < 2:
+            return self.pose
+        step = template.step_for(_LOCAL_VOXELS)
+        return register(
+            template.coarsened(step).probe(), near.coarsened(step), self.pose, _STIFFNESS
+        )
+
+    def notes(self) -> list[str]:
+        if self.likeness is not None and self.likeness < _UNLIKE:
+            return [
+                f"The image is unlike the training images: it matches them {self.likeness:.0%} as "
+                "well as they match each other. Check the anatomy and the sequence, or give seeds."
+            ]
+        return []
+
+
+def place(model: Model, scan: Scan, seeds: Mapping[int, Seed]) -> Task[Placement]:
+    """Find the structures. `seeds` is by label."""
+    centers = {
+        index: seeds[structure.label].center
+        for index, structure in enumerate(model.structures)
+        if structure.label in seeds
+    }
+    found = yield from portion(find_pose(model.locator, scan, centers), 0, 0.9)
+    yield Progress(0.9, "Placing the structures")
+    reach = [transform(found.pose, shape.mean.corners()) for shape in model.shapes]
+    reach += [seed.points for seed in seeds.values()]
+    box = scan.raster.box_around(np.hstack(reach), _MARGIN * model.shapes[0].unit)
+    if any(side.stop - side.start < 2 for side in box):
+        raise JointPriorError(
+            "The structures do not fit in this image. Check its spacing, and that it shows the "
+            "anatomy that the prior was trained on."
+        )
+    window = Window(scan, box)
+    values = window.image.values
+    if model.locator.template is None:
+        grey = grey_of(values.ravel(), np.ones(values.size))
+    else:
+        grey = grey_in(model.locator, window.image, found.pose)
+    return Placement(model, window, window.image.holding(grey(values)), found.pose, found.likeness)

@@ -1,0 +1,162 @@
+"""Find the group of structures in a new scan: from the image, from seeds, or from both."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, affine, transform
+from ..errors import JointPriorError
+from ..progress import Progress, Task, portion
+from ..raster import Raster
+from ..scan import Scan
+from . import rotations
+from .affine import Stiffness
+from .locator import FINE_VOXELS, Locator
+from .search import PositionSearch
+from .template import likeness, register
+
+_STIFFNESS = Stiffness(turn=0.3, strain=0.07, scale=0.12)
+_COARSE_VOXELS = 2500
+_FINALISTS = 4
+_ODD_ANGLE, _ODD_ANGLE_COST = 35, 0.03
+_IMPLAUSIBLE_SEEDS = 0.12
+# Below this share of the training cases' own likeness, the scan may lie at an unusual angle.
+_POOR_MATCH = 0.75
+
+
+class Found(NamedTuple):
+    pose: Array
+    """From the model's millimetres to the scan's."""
+    likeness: float | None
+    """As a share of the training cases' own. None if the image was not consulted."""
+    score: float = 0.0
+
+
+def find_pose(locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> Task[Found]:
+    """`seeds` maps a structure's index to one point in it."""
+    if locator.template is None:
+        return Found(_pose_from_seeds(locator, scan, seeds), None)
+    finder = _Finder(locator, scan, seeds)
+    usual = _usual_rotations(locator, scan)
+    spins = rotations.spins(usual[0], scan.raster.spacing)
+    found = yield from portion(finder.best(usual + spins), 0, 0.5)
+    assert found.likeness is not None
+    if found.likeness < _POOR_MATCH and scan.ndim == 3:
+        second = yield from portion(finder.best(rotations.tumbles(usual[0])), 0.5, 1)
+        assert second.likeness is not None
+        if second.likeness >= _POOR_MATCH and second.score > found.score:
+            return second
+    return found
+
+
+def _usual_rotations(locator: Locator, scan: Scan) -> list[Array]:
+    """The structures may keep their angle to the patient, or to the scanner's slices."""
+    to_patient = [scan.axes.T @ turn for turn in locator.orientations]
+    return rotations.distinct([to_patient[0], locator.grid_orientation, *to_patient[1:]])
+
+
+def _toward_seeds(
+    locator: Locator, scan: Scan, seeds: Mapping[int, Array], rotation: Array
+) -> Array:
+    points = np.array(list(seeds.values())).T
+    return rotations.toward(rotation, locator.centers[:, list(seeds)], points, scan.raster.spacing)
+
+
+def _through_seeds(locator: Locator, seeds: Mapping[int, Array], linear: Array) -> Array:
+    center = locator.centers[:, list(seeds)].mean(axis=1)
+    return affine(linear, np.mean(list(seeds.values()), axis=0) - linear @ center)
+
+
+def _pose_from_seeds(locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> Array:
+    if not seeds:
+        raise JointPriorError(
+            "A shape-only prior cannot find the structures by itself. "
+            "Give a seed in each, or train with images."
+        )
+    rotation = _toward_seeds(locator, scan, seeds, _usual_rotations(locator, scan)[0])
+    scale = 1.0
+    if len(seeds) > 1:
+        given = np.var(list(seeds.values()), axis=0).sum()
+        expected = locator.centers[:, list(seeds)].var(axis=1).sum()
+        # Clicks are off centre, so their spread is believed only as far as sizes really vary.
+        click_error = np.trace(locator.spreads[list(seeds)].mean(axis=0)) / (25 * len(seeds))
+        trust = locator.size_spread**2 / (locator.size_spread**2 + click_error / (expected + 1e-30))
+        scale = float(np.clip(given / (expected + 1e-30), 0.25, 4) ** (trust / 2))
+    return _through_seeds(locator, seeds, scale * rotation)
+
+
+class _Finder:
+    def __init__(self, locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> None:
+        assert locator.template is not None
+        self._locator, self._scan, self._seeds = locator, scan, seeds
+        self._template = template = locator.template
+        self._usual = _usual_rotations(locator, scan)
+        box = None
+        if seeds:
+            reach = float(np.linalg.norm(np.ptp(template.mean.corners(), axis=1)))
+            box = scan.raster.box_around(np.array(list(seeds.values())).T, 0.7 * reach)
+        step = template.step_for(_COARSE_VOXELS)
+        self._image = scan.overview(step, box)
+        if np.ptp(self._image.values) == 0:
+            raise JointPriorError("The image is constant, so there is nothing to find in it.")
+        self._coarse = template.coarsened(step)
+
+    def best(self, turns: Sequence[Array]) -> Task[Found]:
+        linears = self._linears(turns)
+        search = PositionSearch(self._coarse, self._image, linears)
+        cost = partial(self._locator.seed_cost, self._seeds) if self._seeds else None
+        peaks = []
+        for number, linear in enumerate(linears):
+            yield Progress(0.7 * number / len(linears), "Finding the structures")
+            score, pose = search.best(linear, cost)
+            peaks.append((score - self._angle_cost(pose), pose))
+
+        probe = self._coarse.probe()
+        finalists = []
+        for _, start in sorted(peaks, key=lambda peak: -peak[0])[:_FINALISTS]:
+            yield Progress(0.8, "Fitting the pose")
+            pose = register(probe, self._image, start, _STIFFNESS)
+            finalists.append((likeness(probe, self._image, pose) - self._cost(pose), pose, start))
+        _, pose, start = max(finalists, key=lambda finalist: finalist[0])
+
+        step = self._template.step_for(FINE_VOXELS)
+        probe = self._template.coarsened(step).probe()
+        image = self._around(pose, step)
+        pose = register(probe, image, pose, _STIFFNESS, start)
+        match = likeness(probe, image, pose)
+        return Found(pose, match / max(self._locator.usual_likeness, 0.1), match - self._cost(pose))
+
+    def _linears(self, turns: Sequence[Array]) -> list[Array]:
+        locator, seeds = self._locator, self._seeds
+        if len(seeds) > 1:
+            turned = [_toward_seeds(locator, self._scan, seeds, turn) for turn in turns]
+            turns = [*turns, *turned]
+        spread = 1.3 * locator.size_spread
+        scales = np.exp([0, -spread, spread]) if spread > 0.1 else [1.0]
+        linears = [scale * turn for turn in rotations.distinct(turns) for scale in scales]
+        if seeds:
+            costs = [self._seed_cost(_through_seeds(locator, seeds, each)) for each in linears]
+            limit = min(costs) + _IMPLAUSIBLE_SEEDS
+            linears = [each for each, cost in zip(linears, costs, strict=True) if cost <= limit]
+        return linears
+
+    def _around(self, pose: Array, step: float) -> Raster:
+        corners = transform(pose, self._template.mean.corners())
+        box = self._scan.raster.box_around(corners, 2 * step)
+        too_small = any(side.stop - side.start < 2 for side in box)
+        return self._scan.overview(step, None if too_small else box)
+
+    def _cost(self, pose: Array) -> float:
+        return self._seed_cost(pose) + self._angle_cost(pose)
+
+    def _seed_cost(self, pose: Array) -> float:
+        return float(self._locator.seed_cost(self._seeds, pose[:-1, :-1], pose[:-1, -1:])[0])
+
+    def _angle_cost(self, pose: Array) -> float:
+        turn = rotations.nearest_rotation(pose[:-1, :-1])
+        angle = min(rotations.angle_between(turn, usual) for usual in self._usual)
+        return _ODD_ANGLE_COST * (angle > _ODD_ANGLE)

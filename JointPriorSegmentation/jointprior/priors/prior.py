@@ -1,0 +1,132 @@
+"""The trained prior, as callers see it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, affine
+from ..errors import JointPriorError
+from ..files.archive import archive_bytes, read_archive, write_archive
+from ..inputs import Structure
+from ..volume import Volume
+from .model import Model
+from .records import from_record, to_record
+
+
+class Prior:
+    """What `train` learns from labelled cases. It never changes, and serves every method."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Prior:
+        return cls._from_archive(*read_archive(path), os.fspath(path))
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Prior:
+        return cls._from_archive(*read_archive(data), "The stored prior")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the prior atomically. If `has_images`, the file holds crops of the scans."""
+        write_archive(path, *self._to_archive())
+
+    def to_bytes(self) -> bytes:
+        return archive_bytes(*self._to_archive())
+
+    @property
+    def structures(self) -> tuple[Structure, ...]:
+        return self._model.structures
+
+    @property
+    def case_count(self) -> int:
+        return len(self._model.cases)
+
+    @property
+    def has_images(self) -> bool:
+        """False for a shape-only prior."""
+        return self._model.locator.template is not None
+
+    @property
+    def ndim(self) -> int:
+        return self._model.shapes[0].mean.ndim
+
+    @property
+    def defaults(self) -> Mapping[str, Mapping[str, float]]:
+        """Settings, by method, that replace the usual defaults for this prior."""
+        return {method: dict(values) for method, values in self._model.defaults.items()}
+
+    def with_defaults(self, method: str, settings: Mapping[str, float]) -> Prior:
+        values = {key: float(value) for key, value in settings.items()}
+        return Prior(replace(self._model, defaults={**self._model.defaults, method: values}))
+
+    def volume_statistics(self, label: int) -> tuple[float, float]:
+        """Return the mean and standard deviation of a structure's training volumes, in mL."""
+        volumes = [case.volumes_ml[self._index(label)] for case in self._model.cases]
+        return float(np.mean(volumes)), float(np.std(volumes, ddof=1))
+
+    def mode_variances(self, label: int) -> tuple[float, ...]:
+        """Return the share of the variance in each of a structure's modes."""
+        return tuple(self._model.shapes[self._index(label)].variances.tolist())
+
+    def mode(self, label: int, mode: int, deviations: float) -> tuple[Volume, Volume | None]:
+        """Return the signed distance and the image at some standard deviations along a mode.
+
+        Modes count from 0. All structures share one frame, centred on the origin.
+        """
+        shape = self._model.shapes[self._index(label)]
+        if not 0 <= mode < len(shape.variances):
+            raise JointPriorError(f"There is no mode {mode}. Use 0 to {len(shape.variances) - 1}.")
+        matrix = self._to_display() @ _in_three_dimensions(shape.mean.matrix, shape.unit)
+        change = shape.modes[..., mode].astype(np.float32) * deviations * shape.unit
+        image = None
+        if shape.intensities is not None:
+            shading = shape.intensities.modes[..., mode].astype(np.float32) * deviations
+            image = Volume(shape.intensities.template.mean.values + shading, matrix)
+        return Volume(shape.mean.values + change, matrix), image
+
+    def _to_display(self) -> Array:
+        """From the model's millimetres to RAS, as the structures usually lie."""
+        locator = self._model.locator
+        turn = locator.orientations[0] if self.ndim == 3 else np.eye(2)
+        return _in_three_dimensions(affine(turn, -turn @ locator.centers.mean(axis=1)), 1.0)
+
+    def _index(self, label: int) -> int:
+        labels = [structure.label for structure in self.structures]
+        if label not in labels:
+            listed = ", ".join(map(str, labels))
+            raise JointPriorError(f"The prior has no structure {label}. It has {listed}.")
+        return labels.index(label)
+
+    def _to_archive(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        arrays: dict[str, Array] = {}
+        return {"model": to_record(self._model, "model", arrays)}, arrays
+
+    @classmethod
+    def _from_archive(
+        cls, header: Mapping[str, Any], arrays: Mapping[str, Array], source: str
+    ) -> Prior:
+        try:
+            return cls(from_record(Model, header["model"], arrays))
+        except (KeyError, TypeError, ValueError) as error:
+            raise JointPriorError(
+                f"{source}: the prior is incomplete or damaged ({error}). Train it again."
+            ) from error
+
+
+def _in_three_dimensions(matrix: Array, thickness: float) -> Array:
+    if len(matrix) == 4:
+        return matrix
+    whole = np.diag([1, 1, thickness, 1.0])
+    whole[np.ix_([0, 1, 3], [0, 1, 3])] = matrix
+    return whole
+
+
+def model_of(prior: Prior) -> Model:
+    """Return a prior's contents, for the engine's own use."""
+    return prior._model  # noqa: SLF001

@@ -1,0 +1,122 @@
+"""One structure's joint principal components of signed distance and intensity (Yang 2004)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, transform
+from ..raster import Raster
+from .template import Template
+
+_MOST_MODES = 16
+_BAND = 3.0  # voxels
+_LOCAL_BLUR = 1.5  # voxels
+# A per-voxel variance from few cases is noisy, so it is mixed with this many cases' worth of its mean.
+_POOLED_CASES = 4
+_LEAST_SHAPE_SPREAD = 0.4  # voxels
+_LEAST_GREY_VARIANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Intensities:
+    """The intensity half of the joint model, on the shape's lattice."""
+
+    template: Template
+    modes: Array
+    classes: Array
+    """At each voxel: the mean and variance if it is inside, then those if it is outside."""
+
+
+@dataclass(frozen=True, eq=False)
+class ShapeModel:
+    """A shape is `mean + unit * modes @ coefficients`, with standard normal coefficients.
+
+    The modes are those of the joint model. With the intensities left out, they are the shape's own
+    marginal, so one set serves both methods.
+    """
+
+    mean: Raster
+    modes: Array
+    spread: Array
+    """The training shapes' standard deviation at each voxel, in millimetres."""
+    variances: Array
+    """Each mode's share of the whole variance."""
+    intensities: Intensities | None
+
+    @property
+    def unit(self) -> float:
+        """The lattice's finest spacing."""
+        return float(self.mean.spacing.min())
+
+
+def learn_shape(
+    lattice: Raster, distances: Array, images: Sequence[tuple[Raster, Array]] | None
+) -> ShapeModel:
+    """Learn from aligned `distances` (case, ...), and each case's normalised image and pose."""
+    count, unit = len(distances), float(lattice.spacing.min())
+    mean = distances.mean(axis=0)
+    width = max(_BAND * unit, float(lattice.spacing.max()) / 2)
+    band = np.exp(-0.5 * (mean / width) ** 2)
+    blocks = [distances - mean]
+    if images is not None:
+        points = lattice.points()
+        grey = np.array([image.warped(pose, lattice).values for image, pose in images])
+        seen = [image.contains(transform(p, points)).reshape(mean.shape) for image, p in images]
+        nearness = np.exp(-0.5 * (np.maximum(mean, 0) / width) ** 2)
+        template = Template.average(lattice, zip(grey, seen, strict=True), nearness)
+        blocks.append((grey - template.mean.values) * seen)
+
+    # Distances and intensities have different units, so each block is scaled to the same variance.
+    gram = np.zeros((count, count))
+    for block in blocks:
+        rows = (block * np.sqrt(band)).reshape(count, -1)
+        product = rows @ rows.T
+        gram += product / max(np.trace(product), 1e-30)
+    values, vectors = np.linalg.eigh(gram)
+    order = np.argsort(-values)[: min(count - 1, _MOST_MODES)]
+    vectors = vectors[:, order]
+    vectors *= np.sign(vectors[np.abs(vectors).argmax(axis=0), range(len(order))])
+    # Variances are s^2 / (n - 1), so this makes a coefficient of 1 one standard deviation.
+    mixing = (vectors / np.sqrt(count - 1)).astype(np.float32)
+    modes = [np.tensordot(block, mixing, (0, 0)) for block in blocks]
+
+    variance = lattice.holding(distances.var(axis=0, ddof=1)).blurred(_LOCAL_BLUR * unit).values
+    spread = np.sqrt(_pooled(variance, band, count) + (_LEAST_SHAPE_SPREAD * unit) ** 2)
+    intensities = None
+    if images is not None:
+        inside = np.clip(0.5 - distances / unit, 0, 1)
+        classes = [_local_class(lattice, grey, side * seen, band) for side in (inside, 1 - inside)]
+        stacked = np.concatenate(classes, axis=-1).astype(np.float16)
+        intensities = Intensities(template, modes[1].astype(np.float16), stacked)
+    return ShapeModel(
+        lattice.holding(mean),
+        # Half precision needs numbers near 1, whatever the size of a voxel.
+        (modes[0] / unit).astype(np.float16),
+        spread.astype(np.float32),
+        np.maximum(values[order], 0) / max(values.sum(), 1e-30),
+        intensities,
+    )
+
+
+def _pooled(variance: Array, weights: Array, count: int) -> Array:
+    typical = np.average(variance, weights=weights + 1e-30)
+    pooled: Array = (count * variance + _POOLED_CASES * typical) / (count + _POOLED_CASES)
+    return pooled
+
+
+def _local_class(lattice: Raster, grey: Array, member: Array, band: Array) -> Array:
+    """Return the mean and variance of one side's intensities near each voxel."""
+    sums = np.stack([(member * grey**power).sum(axis=0) for power in range(3)], axis=-1)
+    unit = float(lattice.spacing.min())
+    overall = (sums * band[..., None]).reshape(-1, 3).sum(axis=0)
+    # Where few cases had this side, its statistics come from farther and farther away.
+    wide = lattice.holding(sums).blurred(3 * _LOCAL_BLUR * unit).values
+    wide += 1e-2 * overall / max(overall[0], 1e-30) + [1e-12, 0, 0]
+    near = lattice.holding(sums).blurred(_LOCAL_BLUR * unit).values + 0.3 * wide / wide[..., :1]
+    mean = near[..., 1] / near[..., 0]
+    variance = np.maximum(near[..., 2] / near[..., 0] - mean**2, 0)
+    variance = _pooled(variance, band * sums[..., 0], len(grey)) + _LEAST_GREY_VARIANCE
+    return np.stack([mean, variance], axis=-1)

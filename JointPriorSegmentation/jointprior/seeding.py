@@ -1,0 +1,149 @@
+"""From a user's seeds to voxels and positions in the scan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, box_start
+from .errors import JointPriorError
+from .inputs import Seeds, Structure
+from .labelmaps import label_values, on_scan, whole_labels
+from .raster import Raster
+from .scan import Scan
+
+_CLICK_RADIUS = 2.5  # voxels
+
+
+@dataclass(frozen=True)
+class Seed:
+    """One structure's seeds, in the scan's millimetres, as (axis, point) arrays."""
+
+    structure: Structure
+    clicks: Array
+    radius: float
+    region: Array
+
+    @property
+    def points(self) -> Array:
+        return np.hstack([self.clicks, self.region])
+
+    @property
+    def center(self) -> Array:
+        center: Array = self.points.mean(axis=1)
+        return center
+
+    def field(self, lattice: Raster) -> Array:
+        """Return a level set of the seeds. A seed always claims its nearest voxel."""
+        field = np.full(lattice.shape, lattice.spacing.max(), np.float32)
+        for click in self.clicks.T[..., None]:
+            box = lattice.box_around(click, self.radius + lattice.spacing)
+            near = lattice.cropped(box)
+            distance = np.linalg.norm(near.points() - click, axis=0) - self.radius
+            field[box] = np.minimum(field[box], distance.reshape(near.shape))
+        points = self.points[:, lattice.contains(self.points)]
+        last = np.array(lattice.shape)[:, None] - 1
+        voxels = tuple(np.clip(np.rint(lattice.index(points)), 0, last).astype(int))
+        depth = lattice.spacing.max() if self.region.size else lattice.spacing.min() / 4
+        field[voxels] = np.minimum(field[voxels], -depth)
+        return field
+
+
+def place_seeds(seeds: Seeds | None, scan: Scan, known: Sequence[Structure]) -> dict[int, Seed]:
+    """Return seeds by label. They must name `known` structures, unless there are none."""
+    if seeds is None:
+        return {}
+    if seeds.radius is not None and not 0 <= seeds.radius < np.inf:
+        raise JointPriorError(f"The seed radius is {seeds.radius}. Give a length in millimetres.")
+    clicks = [(key, _clicks(key, points, scan)) for key, points in seeds.points.items()]
+    clicks = [(key, points) for key, points in clicks if points.size]
+    regions = _regions(seeds, scan, known)
+    structures = _structures([key for key, _ in clicks + regions], seeds, known)
+    radius = seeds.radius or _CLICK_RADIUS * float(scan.raster.spacing.min())
+
+    def gathered(found: list[tuple[int | str, Array]], structure: Structure) -> Array:
+        own = [points for key, points in found if structures[key] == structure]
+        return np.hstack([np.empty((scan.ndim, 0)), *own])
+
+    return {
+        each.label: Seed(each, gathered(clicks, each), radius, gathered(regions, each))
+        for each in sorted(set(structures.values()), key=lambda structure: structure.label)
+    }
+
+
+def _clicks(key: int | str, points: object, scan: Scan) -> Array:
+    ras = np.asarray(points, float)
+    if ras.size and (ras.shape[-1:] != (3,) or not np.isfinite(ras).all()):
+        raise JointPriorError(f"Seed '{key}' is not a list of RAS points. Give three numbers each.")
+    ras = ras.reshape(-1, 3)
+    index = scan.voxel_coordinates(ras.T)
+    outside = ((index < -0.501) | (index > np.array(scan.volume.shape)[:, None] - 0.499)).any(0)
+    if outside.any():
+        where = ", ".join(f"{number:.4g}" for number in ras[outside.argmax()])
+        raise JointPriorError(
+            f"Seed '{key}' at RAS ({where}) is outside the image. "
+            "Place it in the structure, and check that it was made on this image."
+        )
+    clicks: Array = index[: scan.ndim] * scan.raster.spacing[:, None]
+    return clicks
+
+
+def _regions(seeds: Seeds, scan: Scan, known: Sequence[Structure]) -> list[tuple[int | str, Array]]:
+    if seeds.regions is None:
+        return []
+    given = whole_labels(seeds.regions, "The seed labelmap")
+    box, labels = on_scan(given, scan)
+    values = label_values(given.voxels)
+    if not values and not seeds.points:
+        raise JointPriorError("The seed labelmap covers no voxel. Paint inside the structure.")
+    regions: list[tuple[int | str, Array]] = []
+    for value in values:
+        index = np.array(np.nonzero(labels == value)) + box_start(box)[:, None]
+        if index.size == 0:
+            raise JointPriorError(
+                f"Seed '{seeds.names.get(value, value)}' covers no voxel of the image. "
+                "Make it larger, and check that it was made on this image."
+            )
+        named = _match(seeds.names[value], known) if value in seeds.names else None
+        regions.append((named.label if named else value, index * scan.raster.spacing[:, None]))
+    return regions
+
+
+def _structures(
+    keys: Iterable[int | str], seeds: Seeds, known: Sequence[Structure]
+) -> dict[int | str, Structure]:
+    found: dict[int | str, Structure] = {}
+    choices = list(known)
+    # Numbers go first, so that a name never takes a label that a number asks for.
+    for key in sorted(keys, key=lambda key: not str(key).isdecimal()):
+        structure = _match(key, choices)
+        if structure is None and known:
+            listed = ", ".join(f"{each.label} ({each.name})" for each in known)
+            raise JointPriorError(f"Seed '{key}' names no structure. Name it one of: {listed}.")
+        if structure is None:
+            if str(key).isdecimal() and int(key) > 0:
+                structure = Structure.numbered(int(key), seeds.names.get(int(key)))
+            else:
+                label = max((each.label for each in choices), default=0) + 1
+                structure = Structure.numbered(label, _stem(str(key)))
+            choices.append(structure)
+        found[key] = structure
+    return found
+
+
+def _match(key: int | str, structures: Sequence[Structure]) -> Structure | None:
+    text = str(key).strip()
+    for name in (text.casefold(), _stem(text).casefold()):
+        by_name = [each for each in structures if each.name.casefold() == name]
+        by_label = [each for each in structures if name.isdecimal() and each.label == int(name)]
+        if by_label or by_name:
+            return (by_label or by_name)[0]
+    return None
+
+
+def _stem(name: str) -> str:
+    """Drop the counter that Slicer appends to the names of a list's points."""
+    stem, _, counter = name.rpartition("-")
+    return stem if stem and counter.isdecimal() else name

@@ -1,0 +1,1 @@
+"""The energy terms, one to a file."""

@@ -1,0 +1,80 @@
+"""One Gaussian inside each contour and one in a shell around it (Yang and Duncan 2004, eq. 3)."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array, grown
+from ..levelset.contour import Contour
+from ..levelset.stencil import Stencil
+from ..levelset.term import State, Term
+from ..settings import Parameter
+
+IMAGE_WEIGHT = Parameter(
+    "image_weight", "Image", 1.0, 0, 10,
+    "Raise it to let the grey values pull the contour harder.", scope="structure",
+)  # fmt: skip
+
+_SHELL = 5  # voxels
+_REFIT_INTERVAL = 3
+# No voxel's grey value is surer evidence than this, in log odds.
+_STRONGEST = 5.0
+
+
+def gaussian_contest(values: Array, laws: Array) -> Array:
+    """Return the log odds against the inside. `laws` is its mean and variance, then the outside's."""
+    inside_mean, inside_variance, outside_mean, outside_variance = laws
+    odds = (
+        (values - inside_mean) ** 2 / inside_variance
+        - (values - outside_mean) ** 2 / outside_variance
+        + np.log(inside_variance / outside_variance)
+    )
+    contest: Array = np.clip(odds / 2, -_STRONGEST, _STRONGEST)
+    return contest
+
+
+def inside_and_shell(contour: Contour, image: Array) -> tuple[Array, Array]:
+    """Return the grey values inside a contour, and those just outside it."""
+    grid = contour.grid
+    depth = np.rint(_SHELL * grid.unit / grid.spacing).astype(int)
+    box = grown(contour.box, depth, grid.shape)
+    inside = contour.map[box] < 0
+    shell = ndimage.maximum_filter(inside, 2 * depth + 1) & ~inside
+    return image[box][inside], image[box][shell]
+
+
+class Region(Term):
+    """With `pooled`, both sides share one variance, which is Chan and Vese's own model."""
+
+    name = "region"
+    role = "image"
+
+    def __init__(self, image: Array, pooled: bool) -> None:
+        self._image = image
+        self._pooled = pooled
+        self._floor = 1e-3 * float(image.var()) + 1e-12
+        self._laws: list[Array] = []
+
+    def update(self, state: State) -> None:
+        if state.step % _REFIT_INTERVAL == 0 or not self._laws:
+            self._laws = [self._fit(contour) for contour in state.contours]
+
+    def force(self, state: State, index: int, at: Stencil) -> Array:
+        contest = gaussian_contest(self._image.take(at.voxels), self._laws[index])
+        return state.weight(IMAGE_WEIGHT.name, index) * contest
+
+    def memory(self) -> list[Array]:
+        return self._laws
+
+    def recall(self, memory: list[Array]) -> None:
+        self._laws = memory
+
+    def _fit(self, contour: Contour) -> Array:
+        sides = inside_and_shell(contour, self._image)
+        if min(side.size for side in sides) == 0:
+            return np.array([0, 1, 0, 1], np.float32)
+        laws = np.array([[side.mean(), side.var() + self._floor] for side in sides], np.float32)
+        if self._pooled:
+            laws[:, 1] = laws[:, 1].mean()
+        return laws.ravel()

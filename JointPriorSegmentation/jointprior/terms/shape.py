@@ -1,0 +1,75 @@
+"""The pull toward the most probable shape (Yang and Duncan 2004, equation 9).
+
+The paper pulls only within the span of the modes, which cannot stop a leak. Here the model is a
+probabilistic PCA, whose gradient is the distance to the estimate over the local variance. That
+holds the paper's pull and the pull on the residual in one force.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..levelset.stencil import Stencil
+from ..levelset.term import State, Term
+from ..priors.posed_shape import PosedShape
+from ..settings import Parameter
+
+SHAPE_WEIGHT = Parameter(
+    "shape_weight", "Shape", 1.0, 0, 10,
+    "Raise it to hold the contour closer to the shape estimate.", scope="structure",
+)  # fmt: skip
+FLEXIBILITY = Parameter(
+    "flexibility", "Shape flexibility", 30, 0, 300,
+    "Raise it to let the shape estimate follow the contour further from the mean shape.",
+    scope="structure",
+)  # fmt: skip
+COUPLING = Parameter(
+    "coupling", "Intensity coupling", 30, 0, 300,
+    "Raise it to let the image's grey values decide more of the shape estimate.",
+    scope="structure",
+)  # fmt: skip
+
+# Beyond this many standard deviations the pull stops growing, so that strong evidence can win.
+_FARTHEST = 4.0
+
+
+class ShapePull(Term):
+    """With `joint`, the estimate also answers to the image, through the joint modes."""
+
+    role = "prior"
+
+    def __init__(self, shapes: Sequence[PosedShape], joint: bool) -> None:
+        self.name = "shape-intensity" if joint else "shape"
+        self._shapes = shapes
+        self._joint = joint
+        self._coefficients: list[Array] = []
+
+    def update(self, state: State) -> None:
+        self._coefficients = []
+        for index, (shape, contour) in enumerate(zip(self._shapes, state.contours, strict=True)):
+            sample = shape.normal_equations(contour.front, contour.psi.take(contour.front))
+            precision, pull = (state.weight(FLEXIBILITY.name, index) * each for each in sample)
+            if self._joint:
+                coupling = state.weight(COUPLING.name, index)
+                precision = precision + coupling * shape.intensity_equations[0]
+                pull = pull + coupling * shape.intensity_equations[1]
+            solution = np.linalg.solve(precision + np.eye(shape.mode_count), pull)
+            self._coefficients.append(solution.astype(np.float32))
+
+    def force(self, state: State, index: int, at: Stencil) -> Array:
+        mean, spread, modes = self._shapes[index].at(at.voxels)
+        deviations = (mean + modes @ self._coefficients[index]) / spread
+        pull: Array = np.clip(deviations, -_FARTHEST, _FARTHEST)
+        return state.weight(SHAPE_WEIGHT.name, index) * pull
+
+    def memory(self) -> list[Array]:
+        return self._coefficients
+
+    def recall(self, memory: list[Array]) -> None:
+        self._coefficients = memory
+
+    def estimate(self, index: int, voxels: Array) -> Array:
+        return self._shapes[index].distance(voxels, self._coefficients[index])

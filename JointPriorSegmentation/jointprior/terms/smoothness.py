@@ -1,0 +1,31 @@
+"""The surface's area, whose force is its curvature."""
+
+from __future__ import annotations
+
+from ..arrays import Array
+from ..levelset.stencil import Stencil
+from ..levelset.term import State, Term
+from ..settings import Parameter
+
+SMOOTHNESS = Parameter(
+    "smoothness", "Smoothness", 0.2, 0, 4,
+    "Raise it for a rounder surface that ignores noise and thin leaks, and loses thin parts.",
+    unit="voxels", scope="structure", basic=True,
+)  # fmt: skip
+
+
+class Smoothness(Term):
+    name = "smoothness"
+
+    def force(self, state: State, index: int, at: Stencil) -> Array:
+        return state.weight(SMOOTHNESS.name, index) * state.grid.unit * at.curvature()
+
+    def energy(self, state: State) -> float:
+        weighted_area = sum(
+            state.weight(SMOOTHNESS.name, index) * float(contour.stencil(contour.front).areas.sum())
+            for index, contour in enumerate(state.contours)
+        )
+        return weighted_area * state.grid.unit / state.grid.cell
+
+    def diffusion(self, state: State) -> float:
+        return max(state.weight(SMOOTHNESS.name, index) for index in range(len(state.contours)))
