@@ -107,6 +107,20 @@ class Raster:
         """Return a copy with about `step` millimetres between voxels, smooth enough to sample."""
         return self.shrunk(self.factors(step)).blurred(0.55 * step)
 
+    def equalized(self, sigma: float) -> Raster:
+        """Take out brightness and contrast that vary more slowly than `sigma` millimetres."""
+        detail = self.values - self._background(sigma)
+        power = np.maximum(self.holding(detail**2)._background(sigma), 0)  # noqa: SLF001
+        floor = 0.05 * float(np.sqrt(power).mean()) ** 2 + 1e-12
+        return self.holding(detail / np.sqrt(power + np.float32(floor)))
+
+    def _background(self, sigma: float) -> Array:
+        """Two box filters stand in for a wide Gaussian, at a cost that does not grow with it."""
+        size = 2 * np.rint(1.22 * sigma / self.spacing).astype(int) + 1
+        once = ndimage.uniform_filter(self.values, size, np.float32, mode="reflect")
+        twice: Array = ndimage.uniform_filter(once, size, mode="reflect")
+        return twice
+
     def gradient(self) -> Array:
         """Return the gradient per millimetre, with its axis first."""
         return np.array(np.gradient(self.values, *self.spacing, axis=range(self.ndim)), np.float32)

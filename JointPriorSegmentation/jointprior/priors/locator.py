@@ -18,7 +18,8 @@ from .template import Grey, Template, grey_of, likeness
 
 FINE_VOXELS = 25_000
 _TEMPLATE_VOXELS = 250_000
-_SEED_COST = 0.04
+_SEED_COST = 0.06
+_CONTRAST_REACH = 0.4  # Of the margin around the structures.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class Locator:
     size_spread: float
     """The standard deviation of the cases' log scale."""
     template: Template | None
+    """Of images that are equalised over `contrast_reach` millimetres."""
+    contrast_reach: float
     usual_likeness: float
 
     def seed_cost(self, seeds: Mapping[int, Array], linear: Array, shifts: Array) -> Array:
@@ -55,12 +58,14 @@ def learn_locator(
     to_grid = [rotations.nearest_rotation(pose[:-1, :-1]) for pose in alignment.poses]
     to_ras = [case.axes @ turn for case, turn in zip(cases, to_grid, strict=True)]
     template, likenesses = None, [0.0]
+    margin = context_margin(np.ptp(np.hstack(bodies), axis=1), alignment.spacing)
+    reach = _CONTRAST_REACH * margin
     if cases[0].image is not None:
-        template = _learn_template(cases, alignment, bodies)
+        template = _learn_template(cases, alignment, np.hstack(bodies), margin)
         step = template.step_for(FINE_VOXELS)
         probe = template.coarsened(step).probe()
         likenesses = [
-            likeness(probe, case.intensities().coarsened(step), pose)
+            likeness(probe, case.intensities().coarsened(step).equalized(reach), pose)
             for case, pose in zip(cases, alignment.poses, strict=True)
         ]
     return Locator(
@@ -70,16 +75,15 @@ def learn_locator(
         grid_orientation=rotations.typical(to_grid),
         size_spread=float(np.std(np.log([scale_of(pose) for pose in alignment.poses]))),
         template=template,
+        contrast_reach=reach,
         usual_likeness=float(np.median(likenesses)),
     )
 
 
 def _learn_template(
-    cases: Sequence[StoredCase], alignment: Alignment, bodies: Sequence[Array]
+    cases: Sequence[StoredCase], alignment: Alignment, body: Array, margin: float
 ) -> Template:
-    body = np.hstack(bodies)
     extent = np.ptp(body, axis=1)
-    margin = context_margin(extent, alignment.spacing)
     spacing = alignment.spacing
     while np.prod((extent + 2 * margin) / spacing) > _TEMPLATE_VOXELS:
         spacing = np.maximum(spacing, 1.1 * spacing.min())
@@ -94,7 +98,8 @@ def _learn_template(
         for case, pose in zip(cases, alignment.poses, strict=True):
             image = case.intensities()
             seen = image.contains(transform(pose, points))
-            values = image.shrunk(image.factors(spacing.min())).warped(pose, lattice).values
+            image = image.shrunk(image.factors(spacing.min()))
+            values = image.equalized(_CONTRAST_REACH * margin).warped(pose, lattice).values
             grey = grey_of(values.ravel(), nearness.ravel() * seen)
             yield grey(values), seen.reshape(lattice.shape)
 

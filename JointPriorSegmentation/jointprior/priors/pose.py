@@ -100,7 +100,7 @@ class _Finder:
             reach = float(np.linalg.norm(np.ptp(template.mean.corners(), axis=1)))
             box = scan.raster.box_around(np.array(list(seeds.values())).T, 0.7 * reach)
         step = template.step_for(_COARSE_VOXELS)
-        self._image = scan.overview(step, box)
+        self._image = scan.overview(step, box).equalized(locator.contrast_reach)
         if np.ptp(self._image.values) == 0:
             raise JointPriorError("The image is constant, so there is nothing to find in it.")
         self._coarse = template.coarsened(step)
@@ -148,7 +148,8 @@ class _Finder:
         corners = transform(pose, self._template.mean.corners())
         box = self._scan.raster.box_around(corners, 2 * step)
         too_small = any(side.stop - side.start < 2 for side in box)
-        return self._scan.overview(step, None if too_small else box)
+        image = self._scan.overview(step, None if too_small else box)
+        return image.equalized(self._locator.contrast_reach)
 
     def _cost(self, pose: Array) -> float:
         return self._seed_cost(pose) + self._angle_cost(pose)
