@@ -27,6 +27,13 @@ class Raster:
         shape = tuple((high - low + 1).astype(int))
         return cls(np.broadcast_to(np.float32(0), shape), spacing, low * spacing)
 
+    @classmethod
+    def affordable(cls, points: Array, margin: float, spacing: Array, most: int) -> Raster:
+        """Do `covering`, with the finest axes made coarser until it has about `most` voxels."""
+        while np.prod((np.ptp(points, axis=1) + 2 * margin) / spacing) > most:
+            spacing = np.maximum(spacing, 1.1 * spacing.min())
+        return cls.covering(points, margin, spacing)
+
     @property
     def ndim(self) -> int:
         return len(self.spacing)
@@ -71,12 +78,30 @@ class Raster:
         """Interpolate linearly at positions (axis, point). The border's values go on for ever."""
         return interpolate(self.values, self.index(points))
 
+    def sample_distance(self, points: Array) -> Array:
+        """Sample a distance map, which goes on rising beyond the border."""
+        corners = self.corners()
+        nearest = np.clip(points, corners[:, :1], corners[:, -1:])
+        distance: Array = self.sample(points) + np.linalg.norm(points - nearest, axis=0)
+        return distance
+
     def warped(self, matrix: Array, onto: Raster) -> Raster:
         """Resample on another lattice. `matrix` takes that lattice's millimetres to these."""
         to_index = np.linalg.solve(self.matrix, matrix @ onto.matrix)
         values = ndimage.affine_transform(
             self.values, to_index, 0, onto.shape, np.float32, order=1, mode="nearest"
         )
+        return onto.holding(values)
+
+    def regridded(self, onto: Raster) -> Raster:
+        """Resample linearly on a lattice with the same axes, one axis at a time."""
+        values = self.values
+        for axis, size in enumerate(self.shape):
+            positions = onto.origin[axis] + onto.spacing[axis] * np.arange(onto.shape[axis])
+            index = np.clip((positions - self.origin[axis]) / self.spacing[axis], 0, size - 1)
+            low = index.astype(int)
+            share = (index - low).astype(np.float32).reshape(-1, *[1] * (values.ndim - axis - 1))
+            values = values.take(low, axis) * (1 - share) + values.take(low + 1, axis, mode="clip") * share
         return onto.holding(values)
 
     def factors(self, step: float) -> Array:

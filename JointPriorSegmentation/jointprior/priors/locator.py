@@ -83,11 +83,8 @@ def learn_locator(
 def _learn_template(
     cases: Sequence[StoredCase], alignment: Alignment, body: Array, margin: float
 ) -> Template:
-    extent = np.ptp(body, axis=1)
-    spacing = alignment.spacing
-    while np.prod((extent + 2 * margin) / spacing) > _TEMPLATE_VOXELS:
-        spacing = np.maximum(spacing, 1.1 * spacing.min())
-    lattice = Raster.covering(body, margin, spacing)
+    lattice = Raster.affordable(body, margin, alignment.spacing, _TEMPLATE_VOXELS)
+    spacing = lattice.spacing
     mask = np.zeros(lattice.shape, bool)
     mask[tuple(np.rint(lattice.index(body)).astype(int))] = True
     distance = np.maximum(signed_distance(mask, spacing), 0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..arrays import Array
 from ..inputs import Structure
+from .appearance.appearance import Appearance
 from .cases import StoredCase
 from .locator import Locator
 from .shapes import ShapeModel
@@ -20,3 +21,4 @@ class Model:
     locator: Locator
     shapes: tuple[ShapeModel, ...]
     defaults: dict[str, dict[str, float]]
+    appearance: Appearance | None = None

@@ -13,15 +13,12 @@ from ..progress import Progress, Task, portion
 from ..raster import Raster
 from ..scan import Scan, Window
 from ..seeding import Seed
-from .affine import Stiffness
 from .locator import grey_in
 from .model import Model
 from .pose import find_pose
-from .template import grey_of, register
+from .template import grey_of
 
-_STIFFNESS = Stiffness(turn=0.05, strain=0.05, scale=0.07)
-_LOCAL_VOXELS = 12_000
-_MARGIN = 5  # Voxels of the model, beyond each structure's own lattice.
+_MARGIN = 7  # Voxels of the model, beyond each structure's own lattice.
 _UNLIKE = 0.6
 
 
@@ -36,21 +33,6 @@ class Placement:
     pose: Array
     likeness: float | None
     """How well the scan matches the mean image, as a share of how well the training cases do."""
-
-    def local_pose(self, index: int) -> Array:
-        """Refine the group's pose for one structure, by the image around it."""
-        shape = self.model.shapes[index]
-        if shape.intensities is None:
-            return self.pose
-        template = shape.intensities.template
-        corners = transform(self.pose, shape.mean.corners())
-        near = self.image.cropped(self.image.box_around(corners, _MARGIN * shape.unit))
-        if min(near.shape) < 2:
-            return self.pose
-        step = template.step_for(_LOCAL_VOXELS)
-        return register(
-            template.coarsened(step).probe(), near.coarsened(step), self.pose, _STIFFNESS
-        )
 
     def notes(self) -> list[str]:
         if self.likeness is not None and self.likeness < _UNLIKE:

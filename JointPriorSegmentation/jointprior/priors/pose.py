@@ -53,6 +53,14 @@ def find_pose(locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> Task[
     return found
 
 
+def refined_pose(locator: Locator, image: Raster, pose: Array) -> Array:
+    """Fit a pose that is nearly right to the image, as the last step of `find_pose` does."""
+    assert locator.template is not None
+    step = locator.template.step_for(FINE_VOXELS)
+    probe = locator.template.coarsened(step).probe()
+    return register(probe, image.coarsened(step).equalized(locator.contrast_reach), pose, _STIFFNESS)
+
+
 def _usual_rotations(locator: Locator, scan: Scan) -> list[Array]:
     """The structures may keep their angle to the patient, or to the scanner's slices."""
     to_patient = [scan.axes.T @ turn for turn in locator.orientations]

@@ -22,10 +22,10 @@ _POSE_SPREADS = {True: (0.06, 0.04, 0.05), False: (0.25, 0.12, 0.12)}
 class PosedShape:
     """Distances are in the scan's millimetres. Coefficients are standard normal."""
 
-    def __init__(self, placement: Placement, index: int, pose: Array | None = None) -> None:
+    def __init__(self, placement: Placement, index: int) -> None:
         self.placement = placement
         self.model = placement.model.shapes[index]
-        self.pose = placement.local_pose(index) if pose is None else pose
+        self.pose = self.model.refined_pose(placement.image, placement.pose)
         self._to_model = np.linalg.inv(self.pose)
         self._scale = scale_of(self.pose)
         locator = placement.model.locator
@@ -34,7 +34,7 @@ class PosedShape:
         self.mode_count = self.model.modes.shape[-1] + len(self._moves)
         self._shape = VoxelCache(placement.window.grid, 2 + self.mode_count, self._sample_shape)
         mean = self.model.mean
-        fields = np.stack([mean.values, self.model.spread, *mean.gradient()], axis=-1)
+        fields = np.stack([self.model.spread, *mean.gradient()], axis=-1)
         self._fields = mean.holding(fields)
 
     def contour(self) -> Contour:
@@ -105,12 +105,10 @@ class PosedShape:
     def _sample_shape(self, voxels: Array) -> Array:
         points = self.in_model(voxels)
         fields = self._fields.sample(points)
-        corners = self._fields.corners()
-        nearest = np.clip(points, corners[:, :1], corners[:, -1:])
-        fields[:, 0] += np.linalg.norm(points - nearest, axis=0)
         learned = self._fields.holding(self.model.modes).sample(points) * self.model.unit
-        moves = self._move_modes(points, fields[:, 2:].T)
-        return np.hstack([fields[:, :2], learned, moves]) * self._scale
+        moves = self._move_modes(points, fields[:, 1:].T)
+        mean = self.model.mean.sample_distance(points)
+        return np.column_stack([mean, fields[:, 0], learned, moves]) * self._scale
 
     def _move_modes(self, points: Array, gradients: Array) -> Array:
         offsets = np.vstack([points - self._center, np.ones(points.shape[1])])

@@ -9,8 +9,11 @@ import numpy as np
 
 from ..arrays import Array, transform
 from ..raster import Raster
-from .template import Template
+from .affine import Stiffness
+from .template import Template, register
 
+_STIFFNESS = Stiffness(turn=0.05, strain=0.05, scale=0.07)
+_POSE_VOXELS, _POSE_MARGIN = 12_000, 5
 _MOST_MODES = 16
 _BAND = 3.0  # voxels
 _LOCAL_BLUR = 1.5  # voxels
@@ -50,6 +53,16 @@ class ShapeModel:
     def unit(self) -> float:
         """The lattice's finest spacing."""
         return float(self.mean.spacing.min())
+
+    def refined_pose(self, image: Raster, pose: Array) -> Array:
+        """Refine the group's pose for this structure, by the image around it."""
+        corners = transform(pose, self.mean.corners())
+        near = image.cropped(image.box_around(corners, _POSE_MARGIN * self.unit))
+        if self.intensities is None or min(near.shape) < 2:
+            return pose
+        template = self.intensities.template
+        step = template.step_for(_POSE_VOXELS)
+        return register(template.coarsened(step).probe(), near.coarsened(step), pose, _STIFFNESS)
 
 
 def learn_shape(

@@ -13,6 +13,7 @@ from ..inputs import Case, Structure
 from ..labelmaps import label_values, whole_labels
 from ..progress import Progress, Task, finish, portion
 from .alignment import align, aligned_distances
+from .appearance.learning import learn_appearance
 from .cases import StoredCase, store
 from .locator import grey_in, learn_locator
 from .model import Model
@@ -120,4 +121,8 @@ def _learn(
         distances = aligned_distances(alignment.distances[index], poses, lattice)
         posed = list(zip(images, poses, strict=True)) if images else None
         shapes.append(learn_shape(lattice, distances, posed))
-    return Model(structures, tuple(cases), np.array(alignment.poses), locator, tuple(shapes), {})
+    model = Model(structures, tuple(cases), np.array(alignment.poses), locator, tuple(shapes), {})
+    if appearance and images:
+        task = learn_appearance(cases, images, alignment, locator, shapes)
+        model = replace(model, appearance=(yield from portion(task, 0.3, 1)))
+    return model

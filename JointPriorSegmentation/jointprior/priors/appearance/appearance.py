@@ -1,0 +1,83 @@
+"""The learned appearance model, and its verdict on the voxels of a new scan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...levelset.cache import VoxelCache
+from ...progress import Task
+from ...raster import Raster
+from ...scan import Window
+from ..locator import Locator
+from .atlases import Atlases
+from .features import Opinion, Patches, consult
+from .layout import Layout
+from .network import Network
+
+_CONTRAST_REACH = 2.5  # Times that of the pose search.
+
+
+@dataclass(frozen=True, eq=False)
+class Appearance:
+    layout: Layout
+    atlases: Atlases
+    network: Network
+    misfits: Array
+    """Each training case's misfit to the template of the others."""
+
+
+def equalized(image: Raster, locator: Locator) -> Raster:
+    return image.equalized(_CONTRAST_REACH * locator.contrast_reach)
+
+
+class Verdict:
+    """Probabilities for a window's voxels, worked out only where a contour asks."""
+
+    def __init__(
+        self, appearance: Appearance, window: Window, patches: Patches, opinion: Opinion
+    ) -> None:
+        self._appearance, self._window = appearance, window
+        self._patches, self._opinion = patches, opinion
+        self.misfit = opinion.misfit
+        self._count = appearance.layout.channel_count
+        self._rows = VoxelCache(window.grid, 1 + 2 * self._count, self._judge)
+
+    def odds(self, index: int, voxels: Array) -> tuple[Array, Array]:
+        """Return the probability of a structure, and that of its strongest rival."""
+        rows = self._rows[voxels].T
+        channel = self._appearance.layout.channels[index]
+        ours = rows[self._count + channel] == index
+        own = np.where(ours, rows[channel], np.float32(0))
+        rows[channel] -= own
+        return own, rows[: self._count + 1].max(axis=0)
+
+    def _judge(self, voxels: Array) -> Array:
+        """Return each channel's probability, then the structure that each channel means here."""
+        layout = self._appearance.layout
+        points = self._opinion.in_atlas_space(self._window.points(voxels))
+        features = np.hstack([self._patches.at(voxels), self._opinion.at(points)])
+        probabilities = self._appearance.network.probabilities(features)
+        gaps = layout.nearest(points)
+        owners = [
+            np.where(layout.channels == channel + 1, gaps, np.inf).argmin(axis=1)
+            for channel in range(self._count)
+        ]
+        return np.column_stack([probabilities, *owners])
+
+
+def judge(
+    appearance: Appearance,
+    locator: Locator,
+    window: Window,
+    pose: Array,
+    local_poses: Sequence[Array],
+) -> Task[Verdict]:
+    image = equalized(window.image, locator)
+    start = appearance.layout.blend(pose, local_poses)
+    opinion = yield from consult(appearance.atlases, appearance.layout, image, start)
+    patches = Patches(image, pose, float(opinion.fields.spacing.min()))
+    return Verdict(appearance, window, patches, opinion)

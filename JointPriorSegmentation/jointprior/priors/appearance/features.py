@@ -1,0 +1,102 @@
+"""What the network sees of a voxel: the image around it, and what the atlases say there."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from ...arrays import Array, transform
+from ...progress import Progress, Task, portion
+from ...raster import Raster
+from ..deformation import Warp
+from .atlases import Atlases
+from .layout import Layout
+from .votes import patch_votes, plain_votes
+
+# Patches at three scales: the blur, the step between samples, and the radius in steps.
+_SCALES = {2: ((0, 1, 3.2), (1, 3, 2.3), (2.5, 7, 1.5)), 3: ((0, 1, 2.0), (1, 2, 1.8), (2, 5, 1.8))}
+_VOTE_BLURS = (1.0, 2.5)  # voxels
+_MOST_STRETCH = 1.4
+
+
+class Patches:
+    """Samples an image around its own voxels, along the model's axes.
+
+    Offsets are rounded to whole voxels, so that nothing is blurred by interpolation.
+    """
+
+    def __init__(self, image: Raster, pose: Array, unit: float) -> None:
+        self.ndim = image.ndim
+        self._shape = image.shape
+        self._to_voxels = pose[:-1, :-1] * unit / image.spacing[:, None]
+        self._stencils = []
+        for _, step, radius in _SCALES[image.ndim]:
+            cube = np.array(list(product(range(-3, 4), repeat=image.ndim)))
+            self._stencils.append(step * cube[np.linalg.norm(cube, axis=1) <= radius])
+        farthest = np.abs(self._stencils[-1] @ self._to_voxels.T).max(axis=0)
+        self._pad = np.ceil(_MOST_STRETCH * farthest).astype(int)
+        # An image finer than the training set's is first blurred to their resolution.
+        finer = 0.4 * np.sqrt(np.maximum(unit**2 - image.spacing**2, 0))
+        blurred = [image.blurred(np.hypot(blur * unit, finer)) for blur, _, _ in _SCALES[image.ndim]]
+        pads = np.c_[self._pad, self._pad]
+        self._layers = [np.pad(each.values, pads, mode="edge") for each in blurred]
+        self._strides = np.array(self._layers[0].strides) // self._layers[0].itemsize
+        self._offsets = self._offsets_under(np.eye(image.ndim))
+
+    def at(self, voxels: Array, distortion: Array | None = None) -> Array:
+        """Return (voxel, sample) for flat indices. `distortion` turns and stretches the patches."""
+        index = np.array(np.unravel_index(voxels, self._shape)).T
+        centers = ((index + self._pad) @ self._strides)[:, None]
+        offsets = self._offsets if distortion is None else self._offsets_under(distortion)
+        pairs = zip(self._layers, offsets, strict=True)
+        return np.hstack([layer.take(centers + offset) for layer, offset in pairs])
+
+    def _offsets_under(self, distortion: Array) -> list[Array]:
+        steps = (np.rint(each @ (self._to_voxels @ distortion).T) for each in self._stencils)
+        return [np.clip(each, -self._pad, self._pad).astype(int) @ self._strides for each in steps]
+
+
+class Opinion:
+    """The atlases' votes on one image, and the way from that image back to their space."""
+
+    def __init__(self, layout: Layout, warp: Warp, fields: Raster, misfit: float) -> None:
+        self.layout = layout
+        self.fields = fields
+        self.misfit = misfit
+        """The image's mean squared difference from the template, after registration."""
+        self._to_model = np.linalg.inv(warp.pose)
+        self._back = warp.inverse(2 * float(fields.spacing.min()))
+        self._extent = np.ptp(fields.corners(), axis=1, keepdims=True)
+        self._middle = fields.corners().mean(axis=1, keepdims=True)
+
+    def in_atlas_space(self, points: Array) -> Array:
+        """Map the image's millimetres (axis, point) to the atlases'."""
+        points = transform(self._to_model, points)
+        mapped: Array = points + self._back.sample(points).T
+        return mapped
+
+    def at(self, points: Array) -> Array:
+        """Return (point, feature) for points in the atlases' space."""
+        gaps = self.layout.nearest(points)
+        nearest = gaps == gaps.min(axis=1, keepdims=True)
+        place = 5 * (points - self._middle) / self._extent
+        return np.hstack([self.fields.sample(points), place.T, nearest], dtype=np.float32)
+
+
+def consult(atlases: Atlases, layout: Layout, image: Raster, start: Warp) -> Task[Opinion]:
+    """Register an equalised image to the atlases, and collect their votes."""
+    warp = yield from portion(atlases.match(image, start), 0, 0.45)
+    lattice = atlases.template.mean
+    unit = float(lattice.spacing.min())
+    points = warp.points(lattice)
+    aligned = image.shrunk(image.factors(unit)).sample(points).reshape(lattice.shape)
+    weights = atlases.template.weights * image.contains(points).reshape(lattice.shape)
+    misfit = float(np.average((aligned - lattice.values) ** 2, weights=weights + 1e-12))
+    plain = plain_votes(atlases, layout.channel_count)
+    votes = yield from portion(patch_votes(atlases, aligned, plain), 0.45, 0.9)
+    yield Progress(0.9, "Comparing with the training cases")
+    blurs = [lattice.holding(votes).blurred(blur * unit).values for blur in _VOTE_BLURS]
+    fields = np.concatenate([votes, plain, *blurs, lattice.values[..., None] / 2], axis=-1)
+    fields *= 2
+    return Opinion(layout, warp, lattice.holding(fields), misfit)

@@ -1,0 +1,122 @@
+"""Train the network on each case as the other cases see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, transform
+from ...progress import Progress, Task, portion
+from ...raster import Raster
+from ..alignment import Alignment
+from ..cases import StoredCase
+from ..locator import Locator
+from ..pose import refined_pose
+from ..shapes import ShapeModel
+from .appearance import Appearance, equalized
+from .atlases import learn_atlases
+from .features import Opinion, Patches, consult
+from .layout import lay_out
+from .network import train_network
+
+_HIDDEN = (96, 48)
+_BATCH, _STEPS = 256, 2000
+_MOST_LESSONS, _SAMPLES = 48, 30_000
+_MOST_VOXELS = 1_200_000
+_BAND = 0.02
+# Augmentation, as standard deviations. The shift is in voxels, and grey values have an SD of 1.
+_TURN, _STRETCH, _SHIFT, _GAIN, _NOISE = 0.25, 0.2, 0.6, 0.15, 0.1
+
+
+@dataclass(frozen=True)
+class _Lesson:
+    """Voxels of one case near its surfaces, with the atlases' opinion and the right answer."""
+
+    patches: Patches
+    voxels: Array
+    opinions: Array
+    answers: Array
+
+
+def learn_appearance(
+    cases: Sequence[StoredCase],
+    images: Sequence[Raster],
+    alignment: Alignment,
+    locator: Locator,
+    shapes: Sequence[ShapeModel],
+) -> Task[Appearance]:
+    """`images` are the cases' own, in the model's grey values."""
+    corners = np.hstack([shape.mean.corners() for shape in shapes])
+    lattice = Raster.affordable(corners, 2 * shapes[0].unit, alignment.spacing, _MOST_VOXELS)
+    unit = float(lattice.spacing.min())
+    layout = lay_out([shape.mean for shape in shapes], lattice)
+    channel_of = np.append(0, layout.channels).astype(np.uint8)
+    channels = [channel_of[case.labels.values] for case in cases]
+    evened, starts = [], []
+    for number, (image, pose) in enumerate(zip(images, alignment.poses, strict=True)):
+        yield Progress(0, "Equalising the images")
+        evened.append(equalized(image, locator))
+        starts.append(layout.blend(pose, [poses[number] for poses in alignment.local_poses]))
+    atlases = yield from portion(learn_atlases(lattice, layout, evened, channels, starts), 0, 0.4)
+
+    random = np.random.default_rng(0)
+    chosen = np.linspace(0, len(cases) - 1, min(len(cases), _MOST_LESSONS)).round().astype(int)
+    lessons, misfits = [], []
+    for number, case in enumerate(chosen):
+        # The pose comes from the image, as it will in use, so the network meets real errors.
+        image = images[case]
+        pose = refined_pose(locator, image, alignment.poses[case])
+        start = layout.blend(pose, [shape.refined_pose(image, pose) for shape in shapes])
+        span = 0.4 + 0.35 * np.array([number, number + 1]) / len(chosen)
+        task = consult(atlases.without(case), layout, evened[case], start)
+        opinion = yield from portion(task, *span)
+        misfits.append(opinion.misfit)
+        patches = Patches(evened[case], pose, unit)
+        lessons.append(_lesson(patches, opinion, image.holding(channels[case]), pose, random))
+
+    widths = (next(_batches(lessons, random))[0].shape[1], *_HIDDEN, layout.channel_count + 1)
+    steps = int(_STEPS * np.sqrt(max(len(lessons) / 12, 1) * max(len(shapes) / 2, 1)))
+    network = yield from portion(train_network(_batches(lessons, random), widths, steps), 0.75, 1)
+    return Appearance(layout, atlases, network, np.array(misfits))
+
+
+def _lesson(
+    patches: Patches, opinion: Opinion, truth: Raster, pose: Array, random: np.random.Generator
+) -> _Lesson:
+    fields, count = opinion.fields, opinion.layout.channel_count
+    unit = float(fields.spacing.min())
+    near = np.zeros(truth.shape, bool)
+    near[truth.box_around(transform(pose, fields.corners()))] = True
+    points = opinion.in_atlas_space(truth.points(near))
+    # The widest blur of the votes marks where a contour may come.
+    widest = fields.holding(fields.values[..., -1 - count : -1].sum(axis=-1) / 2).sample(points)
+    useful = (widest > _BAND) | (truth.values[near] > 0)
+    picks = random.choice(np.flatnonzero(useful), min(_SAMPLES, 2 * int(useful.sum())))
+    voxels = np.flatnonzero(near)[picks]
+    jitter = random.normal(0, _SHIFT * unit, (truth.ndim, picks.size))
+    return _Lesson(patches, voxels, opinion.at(points[:, picks] + jitter), truth.values.take(voxels))
+
+
+def _batches(lessons: Sequence[_Lesson], random: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+    """Mix distorted draws from many lessons, for ever."""
+    noise = random.standard_normal(_BATCH * 400, np.float32)
+    while True:
+        draws = [_draw(lessons[k % len(lessons)], noise, random) for k in random.permutation(48)]
+        features, answers = (np.concatenate(parts) for parts in zip(*draws, strict=True))
+        for batch in random.permutation(len(answers)).reshape(-1, _BATCH):
+            yield features.take(batch, axis=0), answers.take(batch)
+
+
+def _draw(lesson: _Lesson, noise: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    picks = random.integers(lesson.voxels.size, size=_BATCH)
+    ndim = lesson.patches.ndim
+    turn = np.triu(random.normal(0, _TURN, (ndim, ndim)), 1)
+    distortion = np.diag(random.normal(1, _STRETCH, ndim)) + turn - turn.T
+    grey = lesson.patches.at(lesson.voxels[picks], distortion)
+    start = random.integers(noise.size - grey.size)
+    grey += random.uniform(0, 2 * _NOISE) * noise[start : start + grey.size].reshape(grey.shape)
+    gain, offset, bend = random.normal(0, _GAIN, 3).tolist()
+    grey = grey * (1 + gain) + offset + 0.4 * bend * np.abs(grey)
+    return np.hstack([grey, lesson.opinions[picks]]), lesson.answers[picks]

@@ -1,0 +1,115 @@
+"""Each atlas votes for its own label, as strongly as a nearby patch of it resembles the image."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from ...arrays import Array, Box, bounding_box, box_start
+from ...progress import Progress, Task
+from ...scan import thick_axis
+from .atlases import GREY_STEP, Atlases
+
+_MOST_ATLASES = 14
+_TILE_VOXELS = 24_000  # Small enough for the processor's cache.
+_SOFTNESS = 0.45  # Of the best patch's distance.
+_LEAST_DISTANCE = 0.01
+
+
+def plain_votes(atlases: Atlases, channel_count: int) -> Array:
+    """Return the share of the atlases that give each channel, with the channel last."""
+    counts = [(atlases.channels == c + 1).sum(axis=0, dtype=np.uint16) for c in range(channel_count)]
+    return np.stack(counts, axis=-1) * np.float32(1 / len(atlases.channels))
+
+
+def patch_votes(atlases: Atlases, image: Array, plain: Array) -> Task[Array]:
+    """Return `plain`, weighted by likeness wherever the outcome is in doubt."""
+    spacing = atlases.template.mean.spacing
+    fine = np.arange(len(spacing)) != thick_axis(spacing)
+    # A slice has few neighbours to try, so it can afford a wider search and patch.
+    radius = fine * (1 if fine.sum() == 3 else 2)
+    peak = plain.max(axis=-1)
+    winner = np.where(peak > 0.5, plain.argmax(axis=-1) + 1, 0).astype(np.uint8)
+    size = 2 * radius + 1
+    doubtful = ndimage.maximum_filter((peak > 0) & (peak < 0.999), size)
+    doubtful |= ndimage.maximum_filter(winner, size) != ndimage.minimum_filter(winner, size)
+    votes = plain.copy()
+    tiles = list(_tiles(doubtful, tuple(slice(0, side) for side in doubtful.shape)))
+    for number, tile in enumerate(tiles):
+        yield Progress(number / len(tiles), "Comparing with the training cases")
+        mask = doubtful[tile]
+        votes[tile][mask] = _tile_votes(atlases, image, tile, mask, radius, plain.shape[-1])
+    return votes
+
+
+def _tiles(mask: Array, box: Box) -> Iterator[Box]:
+    """Cover a mask with tight boxes."""
+    tight = bounding_box(mask[box])
+    if tight is None:
+        return
+    box = tuple(slice(s + t.start, s + t.stop) for s, t in zip(box_start(box), tight, strict=True))
+    if mask[box].size <= _TILE_VOXELS:
+        yield box
+        return
+    axis = int(np.argmax(mask[box].shape))
+    middle = (box[axis].start + box[axis].stop) // 2
+    for half in (slice(box[axis].start, middle), slice(middle, box[axis].stop)):
+        yield from _tiles(mask, (*box[:axis], half, *box[axis + 1 :]))
+
+
+def _tile_votes(
+    atlases: Atlases, image: Array, tile: Box, mask: Array, radius: Array, channel_count: int
+) -> Array:
+    halo = 2 * radius
+    target = _with_halo(image, tile, halo)
+    strides = np.array([int(np.prod(target.shape[axis + 1 :])) for axis in range(target.ndim)])
+    voxels = (np.argwhere(mask) + halo) @ strides
+    # Flat rows of (voxel, atlas) turn every shift into one contiguous slice.
+    greys = _with_halo(atlases.images, tile, halo).reshape(-1, target.size).T
+    channels = _with_halo(atlases.channels, tile, halo).reshape(-1, target.size).T
+    rows = target.reshape(-1, 1) / np.float32(GREY_STEP)
+    misfits = ((greys[voxels] - rows[voxels]) ** 2).sum(axis=0)
+    chosen = np.sort(np.argsort(misfits)[:_MOST_ATLASES])
+    greys = np.ascontiguousarray(greys[:, chosen], np.float32)
+    channels = np.ascontiguousarray(channels[:, chosen])
+    reach = int(radius @ strides)
+    rows = np.repeat(rows[reach:-reach], len(chosen), axis=1)
+
+    shifts = np.array(list(product(*(range(-r, r + 1) for r in radius)))) @ strides
+    distances = np.empty((len(shifts), len(voxels), len(chosen)), np.float32)
+    for shift, distance in zip(shifts, distances, strict=True):
+        squares = rows - greys[reach + shift : len(greys) - reach + shift]
+        squares *= squares
+        for stride in np.repeat(strides, radius):
+            summed = squares[: -2 * stride] + squares[2 * stride :]
+            summed += squares[stride:-stride]
+            squares = summed
+        squares.take(voxels - 2 * reach, axis=0, out=distance, mode="clip")
+
+    best = distances.min(axis=0).min(axis=1, keepdims=True)
+    floor = np.float32(_LEAST_DISTANCE / GREY_STEP**2 * 3.0 ** radius.sum())
+    sharpness = np.repeat(-1 / (_SOFTNESS * (best + floor)), len(chosen), axis=1)
+    totals = np.zeros((channel_count + 1, *sharpness.shape), np.float32)
+    present = [c for c in range(1, channel_count + 1) if (channels == c).any()]
+    for shift, distance in zip(shifts, distances, strict=True):
+        weights = np.exp(np.maximum(distance * sharpness, -30))
+        voted = channels.take(voxels + shift, axis=0)
+        totals[0] += weights
+        for channel in present:
+            totals[channel] += weights * (voted == channel)
+    sums = totals.sum(axis=2)
+    shares: Array = (sums[1:] / sums[0]).T
+    return shares
+
+
+def _with_halo(values: Array, tile: Box, halo: Array) -> Array:
+    """Crop the last axes to a tile and its halo, repeating the border where it runs out."""
+    sizes = values.shape[-len(tile) :]
+    low = box_start(tile) - halo
+    high = np.array([side.stop for side in tile]) + halo
+    crop = values[(..., *map(slice, np.maximum(low, 0), high))]
+    pads = np.c_[np.maximum(-low, 0), np.maximum(high - sizes, 0)]
+    return np.pad(crop, [(0, 0)] * (values.ndim - len(tile)) + pads.tolist(), mode="edge")
