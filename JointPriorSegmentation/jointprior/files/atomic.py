@@ -1,0 +1,45 @@
+"""Writes that either happen whole or leave the old file as it was."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import JointPriorError
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a draft to write to, which replaces `path` only if the block ends without an error.
+
+    The draft has the file's own name, in a hidden folder beside it: libraries still see the
+    extension, folder listings pass over it, and the final rename stays on one file system.
+    """
+    target = Path(os.path.realpath(path))  # Write through a link, rather than replace it.
+    if target.is_dir():
+        raise JointPriorError(f"{path}: this is a folder. Name a file to write.")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".jointprior-", dir=target.parent) as folder:
+            draft = Path(folder, Path(path).name)
+            yield draft
+            with draft.open("rb+") as stream:
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+    except OSError as error:
+        raise JointPriorError(
+            f"{path}: cannot be written ({error.strerror or error}). "
+            "Check the free space and the permissions, or write elsewhere."
+        ) from error
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text atomically, with its line ends as they are."""
+    with atomic_path(path) as draft:
+        draft.write_bytes(text.encode(errors="replace"))
