@@ -23,7 +23,7 @@ from ..arrays import Array
 from ..errors import JointPriorError
 from .atomic import atomic_path
 from .limits import MOST_COMPRESSION, MOST_PRIOR_BYTES, MOST_TEXT_BYTES
-from .paths import existing_file
+from .paths import blaming, existing_file
 
 FORMAT = "jointprior"
 VERSION = 1
@@ -59,15 +59,13 @@ def archive_bytes(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> byt
 
 def read_archive(source: str | os.PathLike[str] | bytes) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return the header and the arrays of a file, or of its bytes."""
-    name = "The stored prior" if isinstance(source, bytes) else os.fspath(source)
+    name = "The stored prior" if isinstance(source, bytes) else Path(source)
     stream = io.BytesIO(source) if isinstance(source, bytes) else existing_file(source).open("rb")
-    with stream:
+    with stream, blaming(name):
         try:
             return _unpack(stream)
-        except JointPriorError as error:
-            raise JointPriorError(f"{name}: {error}") from None
         except _DAMAGE as error:
-            raise JointPriorError(f"{name}: {_DAMAGED}") from error
+            raise JointPriorError(_DAMAGED) from error
 
 
 def _pack(stream: IO[bytes], header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:

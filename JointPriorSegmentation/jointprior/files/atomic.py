@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import JointPriorError
+from .paths import stem_of, suffix_of
 
 
 @contextmanager
@@ -20,23 +21,32 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     extension, folder listings pass over it, and the final rename stays on one file system.
     """
     target = Path(os.path.realpath(path))  # Write through a link, rather than replace it.
-    if target.is_dir():
-        raise JointPriorError(f"{path}: this is a folder. Name a file to write.")
     try:
+        if target.exists() and not target.is_file():
+            raise JointPriorError(f"{path}: this is a folder or a device. Name a file to write.")
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".jointprior-", dir=target.parent) as folder:
-            draft = Path(folder, Path(path).name)
+            name = Path(path)
+            draft = Path(folder, stem_of(name) + suffix_of(name))
             yield draft
-            with draft.open("rb+") as stream:
-                os.fsync(stream.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
+            # A header goes last, after the file that holds its voxels.
+            for each in list(Path(folder).iterdir()):
+                if not each.samefile(draft):
+                    _move(each, target.with_name(each.name))
+            _move(draft, target)
     except OSError as error:
         raise JointPriorError(
             f"{path}: cannot be written ({error.strerror or error}). "
             "Check the free space and the permissions, or write elsewhere."
         ) from error
+
+
+def _move(draft: Path, target: Path) -> None:
+    with draft.open("rb+") as stream:
+        os.fsync(stream.fileno())
+    if target.exists():
+        shutil.copymode(target, draft)
+    draft.replace(target)
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -1,5 +1,12 @@
 """The most that a file may claim. Each is checked before memory is set aside."""
 
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from ..errors import JointPriorError
+
 MOST_VOXELS = 2**32
 """Eight times a CT of 512 x 512 x 2000."""
 
@@ -9,3 +16,18 @@ MOST_LABEL = 2**31 - 1
 
 MOST_COMPRESSION = 1100
 """Deflate cannot pack more than 1032 bytes into one."""
+
+DAMAGED = "the file is truncated or damaged. Copy or export it again."
+
+
+def check_claim(shape: Sequence[int], voxel_bytes: int, room: float = math.inf) -> None:
+    """Refuse an array that is over the limit, or larger than the `room` bytes its file can hold."""
+    if min(shape, default=0) < 1:
+        raise JointPriorError(DAMAGED)
+    if math.prod(shape) > MOST_VOXELS:
+        raise JointPriorError(
+            f"the header claims {' x '.join(map(str, shape))} voxels, and the limit is "
+            f"{MOST_VOXELS:,}. If that size is right, crop the scan."
+        )
+    if math.prod(shape) * voxel_bytes > room:
+        raise JointPriorError(DAMAGED)

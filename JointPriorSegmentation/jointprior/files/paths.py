@@ -5,28 +5,28 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import JointPriorError
 
-# Longer endings come before those they end in.
+NIFTI_SUFFIXES = (".nii.gz", ".nii")
+MGH_SUFFIXES = (".mgz", ".mgh")
+SEGMENTATION_SUFFIXES = (".seg.nrrd", ".seg.nhdr")
+PICTURE_SUFFIXES = (".png", ".tif", ".tiff")
 WRITABLE_SUFFIXES = (
-    ".seg.nrrd",
-    ".nii.gz",
-    ".nii",
-    ".nrrd",
-    ".mha",
-    ".mgz",
-    ".mgh",
-    ".png",
-    ".tif",
-    ".tiff",
+    *NIFTI_SUFFIXES,
+    *SEGMENTATION_SUFFIXES,  # Before .nrrd, which they end in.
+    *(".nrrd", ".nhdr", ".mha", ".mhd", ".hdr"),
+    *MGH_SUFFIXES,
+    *PICTURE_SUFFIXES,
 )
-VOLUME_SUFFIXES = (*WRITABLE_SUFFIXES, ".seg.nhdr", ".nhdr", ".mhd", ".hdr", ".dcm")
+VOLUME_SUFFIXES = (*WRITABLE_SUFFIXES, ".dcm")
 MARKUPS_SUFFIXES = (".mrk.json", ".json", ".fcsv")
 
-_ROLE = re.compile(r"[_\-. ](seg|segmentation|labels?|mask|gt|seeds?)$|_0000$")
+_LABEL_ROLES = "seg|segmentation|labels?|mask|gt"
+_ROLE = re.compile(rf"[_\-. ]({_LABEL_ROLES}|seeds?|image|img)$|_0000$")
 
 
 def suffix_of(path: Path) -> str:
@@ -44,6 +44,37 @@ def case_keys(path: Path) -> tuple[str, str]:
     # macOS decomposes accented letters in file names, and other systems do not.
     key = unicodedata.normalize("NFC", stem_of(path)).casefold()
     return key, _ROLE.sub("", key)
+
+
+def is_named_as_labels(path: Path) -> bool:
+    marked = re.search(rf"[_\-. ]({_LABEL_ROLES})$", case_keys(path)[0])
+    return marked is not None or suffix_of(path) in SEGMENTATION_SUFFIXES
+
+
+def partner(path: Path, candidates: Mapping[Path, tuple[str, str]]) -> Path | None:
+    """Return the file of the same case among `candidates`, which map to their `case_keys`."""
+    keys = case_keys(path)
+    for own, other in [(0, 0), (1, 0), (0, 1), (1, 1)]:
+        found = [each for each, theirs in candidates.items() if theirs[other] == keys[own]]
+        if len(found) > 1:
+            raise JointPriorError(
+                f"{path}: both {found[0].name} and {found[1].name} in {found[0].parent} match "
+                "this case. Remove or rename one."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+@contextmanager
+def blaming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before any message from the block that lacks it."""
+    try:
+        yield
+    except JointPriorError as error:
+        if str(error).startswith(f"{path}: "):
+            raise
+        raise JointPriorError(f"{path}: {error}") from error
 
 
 def existing_file(path: str | os.PathLike[str]) -> Path:

@@ -1,0 +1,143 @@
+"""Single-file NIfTI-1 and NIfTI-2.
+
+ITK's reader refuses slightly sheared directions, turns NaN into 0 and reads scan.nii when asked
+for scan.nii.gz. Its writer cannot repeat a header's two transforms. Hence this one.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...arrays import Array, affine
+from ...errors import JointPriorError
+from ...volume import Volume
+from .raw import RawFile, opened, write_raw
+
+# Each field's type and offset in NIfTI-1, then in NIfTI-2.
+_FIELDS = {
+    "size": (("i4", 0), ("i4", 0)),
+    "magic": (("S4", 344), ("S8", 4)),
+    "dim": (("8i2", 40), ("8i8", 16)),
+    "datatype": (("i2", 70), ("i2", 12)),
+    "bitpix": (("i2", 72), ("i2", 14)),
+    "pixdim": (("8f4", 76), ("8f8", 104)),
+    "offset": (("f4", 108), ("i8", 168)),
+    "scaling": (("2f4", 112), ("2f8", 176)),
+    "units": (("u1", 123), ("i4", 500)),
+    "qform_code": (("i2", 252), ("i4", 344)),
+    "sform_code": (("i2", 254), ("i4", 348)),
+    "quaternion": (("3f4", 256), ("3f8", 352)),
+    "origin": (("3f4", 268), ("3f8", 376)),
+    "sform": (("(3,4)f4", 280), ("(3,4)f8", 400)),
+}
+_GEOMETRY = ("dim", "pixdim", "units", "qform_code", "sform_code", "quaternion", "origin", "sform")
+_SIZES = (348, 540)
+_MAGIC = (b"n+1", b"n+2\0\r\n\x1a\n")
+_TYPES = {
+    **{2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8"},
+    **{256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"},
+}
+_MILLIMETRES = 2
+_SCALES = {1: 1000.0, 3: 0.001}
+_SCANNER = 1
+
+
+def read_nifti(path: Path) -> tuple[Array, Array]:
+    """Return the voxels and the voxel-to-RAS matrix."""
+    with opened(path) as file:
+        header, order = _header(file)
+        if header["datatype"] not in _TYPES:
+            raise JointPriorError("the voxels are colours or complex numbers. Save one channel.")
+        shape = header["dim"][1:][: max(header["dim"][0], 0)].tolist()
+        offset = max(int(header["offset"]), int(header["size"]) + 4)
+        voxels = file.voxels(offset, shape, np.dtype(order + _TYPES[header["datatype"]]))
+    slope, intercept = np.nan_to_num(header["scaling"], posinf=0, neginf=0).tolist()
+    with np.errstate(all="ignore"):
+        if slope != 0 and (slope, intercept) != (1, 0):
+            voxels = voxels.astype(np.promote_types(voxels.dtype, np.float32), copy=False)
+            voxels *= slope
+            voxels += intercept
+        return voxels, _matrix(header)
+
+
+def write_nifti(path: Path, volume: Volume, like: Path | None = None) -> None:
+    """Write a volume. `like` is a NIfTI file on the same grid, whose geometry is copied exactly."""
+    source = None
+    if like is not None:
+        with opened(like) as file:
+            source = _header(file)[0]
+    version = int(max(volume.shape) >= 2**15) if source is None else _SIZES.index(source["size"])
+    block = bytearray(_SIZES[version] + 4)
+    header = np.frombuffer(block, _layout(version, "<"), 1)[0]
+    dtype = volume.voxels.dtype.newbyteorder("<")
+    header["size"], header["magic"], header["offset"] = _SIZES[version], _MAGIC[version], len(block)
+    header["datatype"] = next(code for code, kind in _TYPES.items() if kind == dtype.str[1:])
+    header["bitpix"], header["scaling"] = 8 * dtype.itemsize, (1, 0)
+    if source is None:
+        _describe(volume, header)
+    else:
+        for name in _GEOMETRY:
+            header[name] = source[name]
+    write_raw(path, bytes(block), volume.voxels, dtype)
+
+
+def _layout(version: int, order: str) -> np.dtype[Any]:
+    fields: Any = {name: places[version] for name, places in _FIELDS.items()}
+    layout: np.dtype[Any] = np.dtype(fields)
+    return layout.newbyteorder("<" if order == "<" else ">")
+
+
+def _header(file: RawFile) -> tuple[Any, str]:
+    for order in "<>":
+        size = file.header(np.dtype(order + "i4"))
+        if size in _SIZES:
+            version = _SIZES.index(size)
+            header = file.header(_layout(version, order))
+            if header["magic"] == _MAGIC[version]:
+                return header, order
+    raise JointPriorError(
+        "this is not a NIfTI file. Give it its own extension, or export it again."
+    )
+
+
+def _matrix(header: Any) -> Array:
+    """Choose between the header's two transforms as ITK does, so that Slicer's seeds fit."""
+    spacing = np.abs(header["pixdim"][1:4].astype(float))
+    spacing[~(spacing > 0)] = 1
+    matrix = affine(np.diag(spacing * (-1, -1, 1)))
+    if header["qform_code"] > 0:
+        spacing[2] *= -1 if header["pixdim"][0] < 0 else 1
+        matrix = affine(_rotation(header["quaternion"]) * spacing, header["origin"])
+    if header["sform_code"] > 0:
+        sform = np.vstack([header["sform"], (0, 0, 0, 1)])
+        if not sform[:3, 2].any():  # Some programs give a lone slice no thickness.
+            normal = np.cross(sform[:3, 0], sform[:3, 1])
+            sform[:3, 2] = normal / np.linalg.norm(normal)
+        agree = np.allclose(sform, matrix, rtol=0, atol=0.01 * np.abs(spacing).max())
+        if agree or header["qform_code"] <= 0 or header["sform_code"] == _SCANNER:
+            matrix = sform
+    matrix[:3] *= _SCALES.get(header["units"] & 7, 1.0)
+    return matrix
+
+
+def _rotation(vector: Array) -> Array:
+    vector = np.nan_to_num(vector.astype(float)).clip(-1, 1)
+    rest = 1 - vector @ vector
+    scalar = np.sqrt(rest) if rest > 1e-7 else 0  # The standard's cut-off for half turns.
+    rotation: Array = Rotation.from_quat([*vector, scalar]).as_matrix()
+    return rotation
+
+
+def _describe(volume: Volume, header: Any) -> None:
+    left, _, right = np.linalg.svd(volume.voxel_to_ras[:3, :3] / volume.spacing)
+    handedness = np.sign(np.linalg.det(left @ right))
+    rotation = Rotation.from_matrix(left @ right * (1, 1, handedness))
+    header["dim"] = (3, *volume.shape, 1, 1, 1, 1)
+    header["pixdim"] = (handedness, *volume.spacing, 1, 1, 1, 1)
+    header["units"], header["qform_code"], header["sform_code"] = _MILLIMETRES, _SCANNER, _SCANNER
+    header["quaternion"] = rotation.as_quat(canonical=True)[:3]
+    header["origin"], header["sform"] = volume.voxel_to_ras[:3, 3], volume.voxel_to_ras[:3]

@@ -1,0 +1,60 @@
+"""Tell a label on another grid from one whose header has lost its geometry."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import corners, transform
+from ..errors import JointPriorError
+from ..volume import Volume
+
+
+def check_geometry(labels: Volume, image: Volume) -> None:
+    """Raise if the two grids differ in the way that saving a bare array makes them differ."""
+    to_labels = np.linalg.solve(labels.voxel_to_ras, image.voxel_to_ras)
+    reached = transform(to_labels, corners(image.shape))
+    margins = np.array([-reached.min(axis=1), reached.max(axis=1) + 1 - labels.shape])
+    if sorted(labels.shape) == sorted(image.shape):
+        elsewhere = np.abs(margins).max() > 0.1
+        lost = elsewhere and (_has_lost(labels, image) or _has_lost(image, labels))
+    else:
+        covers = margins.max() < 1
+        cropped_from_corner = np.allclose(to_labels, np.eye(4), atol=1e-3)
+        lost = all(_defaults(labels)) and not covers and not cropped_from_corner
+    if lost:
+        raise JointPriorError(
+            f"its header or its image's seems to have lost the geometry: {_described(labels)}, "
+            f"against the image's {_described(image)}. Save both with the same spacing, origin "
+            "and directions."
+        )
+
+
+def _defaults(volume: Volume) -> tuple[bool, bool, bool]:
+    """Are the origin, the spacing and the directions what a writer puts when it is told none?"""
+    directions = volume.voxel_to_ras[:3, :3] / volume.spacing
+    return (
+        not volume.voxel_to_ras[:3, 3].any(),
+        bool((volume.spacing == 1).all()),
+        any(np.allclose(directions, np.diag([sign, sign, 1]), atol=1e-6) for sign in (1, -1)),
+    )
+
+
+def _has_lost(volume: Volume, other: Volume) -> bool:
+    """True if a part of the geometry is at its default and differs from the other volume's."""
+    own, theirs = volume.voxel_to_ras[:3], other.voxel_to_ras[:3]
+    same = (
+        np.allclose(own[:, 3], theirs[:, 3], atol=0.1 * other.spacing.min()),
+        np.allclose(volume.spacing, other.spacing, rtol=1e-3, atol=0),
+        np.allclose(own[:, :3] / volume.spacing, theirs[:, :3] / other.spacing, atol=1e-3),
+    )
+    origin, spacing, directions = np.logical_and(_defaults(volume), np.logical_not(same))
+    # A true change of directions moves the origin as well.
+    return bool(origin or spacing or (directions and same[0]))
+
+
+def _described(volume: Volume) -> str:
+    spacing = " x ".join(f"{size:.4g}" for size in volume.spacing)
+    origin = ", ".join(f"{place + 0:.4g}" for place in volume.voxel_to_ras[:3, 3])
+    axes = volume.voxel_to_ras[:3, :3].T
+    codes = "".join("LPIRAS"[k + 3 * (a[k] > 0)] for a in axes for k in [np.abs(a).argmax()])
+    return f"{spacing} mm {codes} from ({origin})"

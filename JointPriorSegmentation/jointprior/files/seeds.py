@@ -1,0 +1,121 @@
+"""Seeds from markups files, labelmaps and segmentations."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, affine
+from ..errors import JointPriorError
+from ..inputs import Seeds, Structure
+from ..volume import Volume
+from .labels import read_labels
+from .paths import MARKUPS_SUFFIXES, VOLUME_SUFFIXES, blaming, existing_file, suffix_of
+from .text import read_json, read_text, split_rows
+
+_SIGNS = {"RAS": (1, 1, 1), "0": (1, 1, 1), "LPS": (-1, -1, 1), "1": (-1, -1, 1)}
+_UNITS = {"mm": 1.0, "um": 0.001}
+_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label"
+_SLICER3_COLUMNS = "label,x,y,z,sel,vis"
+
+
+def read_seeds(
+    path: str | os.PathLike[str], structures: Sequence[Structure] = (), image: Volume | None = None
+) -> Seeds:
+    """Read points, a box or regions. `structures` and `image` are as for `read_labels`."""
+    path = Path(path)
+    suffix = suffix_of(existing_file(path))
+    with blaming(path):
+        if suffix in VOLUME_SUFFIXES:
+            regions, found = read_labels(path, structures, image)
+            return Seeds(regions=regions, names={each.label: each.name for each in found})
+        if suffix not in MARKUPS_SUFFIXES:
+            raise JointPriorError("these are not seeds. Give .mrk.json, .fcsv or a labelmap.")
+        seeds = Seeds(_grouped(_fcsv_points(path))) if suffix == ".fcsv" else _markups(path)
+        if not seeds.points and seeds.regions is None:
+            raise JointPriorError("it has no placed points. Place one in each structure.")
+    return seeds
+
+
+def _grouped(points: Iterator[tuple[str, Array]]) -> dict[int | str, Array]:
+    groups: dict[int | str, list[Array]] = {}
+    for name, position in points:
+        if position.shape != (3,) or not np.isfinite(position).all():
+            raise JointPriorError(f"point '{name}' has no position. Give it three numbers.")
+        groups.setdefault(name.strip(), []).append(position)
+    return {name: np.array(positions) for name, positions in groups.items()}
+
+
+def _signs(system: object) -> Array:
+    name = str(system).strip().upper()
+    if name not in _SIGNS:
+        raise JointPriorError(
+            f"the coordinate system is '{system}'. Save the points in LPS or RAS."
+        )
+    return np.array(_SIGNS[name], float)
+
+
+def _markups(path: Path) -> Seeds:
+    try:
+        markups = read_json(path)["markups"]
+        boxes = [each for each in markups if each.get("type") == "ROI"]
+        if len(boxes) > 1:
+            raise JointPriorError("it holds several boxes. Keep one, or give a labelmap.")
+        points = _grouped(p for each in markups if each not in boxes for p in _control_points(each))
+        if not boxes:
+            return Seeds(points)
+        name = next((name for name, _ in _control_points(boxes[0])), "")
+        return Seeds(points, _box(boxes[0]), names={1: name} if name else {})
+    except (AttributeError, IndexError, KeyError, OverflowError, TypeError, ValueError) as error:
+        raise JointPriorError(
+            "this is not a Slicer markups file, or a part of it is missing. Save the points again."
+        ) from error
+
+
+def _to_ras(markup: dict[str, Any]) -> Array:
+    unit = markup.get("coordinateUnits", "mm")
+    scale = _UNITS[unit if isinstance(unit, str) else unit[0]]
+    return _signs(markup.get("coordinateSystem", "LPS")) * scale
+
+
+def _control_points(markup: dict[str, Any]) -> Iterator[tuple[str, Array]]:
+    for point in markup.get("controlPoints", []):
+        if point.get("positionStatus", "defined") == "defined":
+            x, y, z = point["position"]
+            yield str(point.get("label", "")), np.array([x, y, z], float) * _to_ras(markup)
+
+
+def _box(markup: dict[str, Any]) -> Volume:
+    """Return a box as a labelmap of one large voxel."""
+    axes = np.reshape(markup.get("orientation", np.eye(3)), (3, 3)) * markup["size"]
+    matrix = np.diag([*_to_ras(markup), 1]) @ affine(axes, markup["center"])
+    return Volume(np.ones((1, 1, 1), np.uint8), matrix)
+
+
+def _fcsv_points(path: Path) -> Iterator[tuple[str, Array]]:
+    header, rows = {}, []
+    for number, row in enumerate(split_rows(read_text(path).split("\n")), 1):
+        if row and row[0].startswith("#"):
+            key, _, text = ",".join(row).lstrip("# ").partition("=")
+            header[key.strip().lower()] = text.strip(" ,")
+        elif any(row):
+            rows.append((number, row))
+    signs = _signs(header.get("coordinatesystem", "RAS"))
+    for number, row in rows:
+        usual = _SLICER3_COLUMNS if len(row) <= _SLICER3_COLUMNS.count(",") + 1 else _COLUMNS
+        columns = [name.strip() for name in header.get("columns", usual).lower().split(",")]
+        cells = dict(zip(columns, row, strict=False))
+        # Slicer 5 adds the status, under no column name. Only 2 means that the point is placed.
+        if "id" in cells and row[14:15] in (["0"], ["1"], ["3"]):
+            continue
+        try:
+            position = [float(cells[axis].replace(",", ".")) for axis in "xyz"]
+            yield cells["label"], position * signs
+        except (KeyError, ValueError):
+            raise JointPriorError(
+                f"line {number} is not a point with x, y, z and a label. Save the points again."
+            ) from None
