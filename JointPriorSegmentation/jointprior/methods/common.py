@@ -16,6 +16,7 @@ from ..priors.prior import model_of
 from ..progress import Progress, Task, portion
 from ..scan import Window
 from ..settings import Parameter
+from ..terms.corrections import CORRECTION_WEIGHT, CorrectionSpread
 from ..terms.smoothness import SMOOTHNESS
 from .method import Request, Stage, new_evolution
 
@@ -25,6 +26,8 @@ FROM_SEEDS = Parameter(
     "Set it to 1 to start each contour as its seed, instead of as the mean shape.",
     integer=True, live=False,
 )  # fmt: skip
+PRIOR_PARAMETERS = (*EVOLUTION_PARAMETERS, CORRECTION_WEIGHT, FROM_SEEDS)
+"""What every method that goes through `prior_stage` must declare."""
 REACH = Parameter(
     "reach", "Reach", 80, 1, 2000,
     "Raise it to let a contour travel farther from its seeds, at a cost in memory.",
@@ -55,7 +58,8 @@ def prior_stage(
         contours = [seed_contour(request, window, each.label) for each in structures]
     else:
         contours = [shape.contour() for shape in shapes]
-    evolution = new_evolution(window, structures, contours, terms, request.settings)
+    spread = CorrectionSpread([term for term in terms if term.role != "neither"])
+    evolution = new_evolution(window, structures, contours, [*terms, spread], request.settings)
     return Stage(window, structures, evolution, [*placement.notes(), *notes])
 
 

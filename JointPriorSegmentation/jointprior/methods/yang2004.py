@@ -13,7 +13,7 @@ from ..terms.shape import COUPLING, FLEXIBILITY, SHAPE_WEIGHT, ShapePull
 from ..terms.smoothness import Smoothness
 from .common import (
     EVOLUTION_PARAMETERS,
-    FROM_SEEDS,
+    PRIOR_PARAMETERS,
     REACH,
     posed_shapes,
     prior_stage,
@@ -61,7 +61,7 @@ def _start_joint(request: Request) -> Task[Stage]:
     return prior_stage(request, shapes, terms)
 
 
-_SHAPE_PARAMETERS = (*EVOLUTION_PARAMETERS, IMAGE_WEIGHT, SHAPE_WEIGHT, FLEXIBILITY, FROM_SEEDS)
+_SHAPE_PARAMETERS = (*PRIOR_PARAMETERS, IMAGE_WEIGHT, SHAPE_WEIGHT, FLEXIBILITY)
 
 CHAN_VESE = Method(
     "chan-vese",

@@ -18,6 +18,8 @@ from .region import IMAGE_WEIGHT, gaussian_contest
 
 _REFIT_INTERVAL = 4
 _MOST_SAMPLES = 2000
+_SURE_OFFSET = 0.5  # Of the image's standard deviation.
+_SHELL = 3  # voxels
 
 
 class LocalRegion(Term):
@@ -27,6 +29,7 @@ class LocalRegion(Term):
     def __init__(self, shapes: Sequence[PosedShape]) -> None:
         self._shapes = shapes
         self._image = shapes[0].placement.image.values
+        self._samples = [_sample(shape) for shape in shapes]
         self._adjustments: list[Array] = []
 
     def update(self, state: State) -> None:
@@ -34,11 +37,8 @@ class LocalRegion(Term):
             self._adjustments = [self._fit(state, index) for index in range(len(self._shapes))]
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
-        offset, noise = self._adjustments[index]
-        laws = self._shapes[index].classes[at.voxels].T
-        laws[::2] += offset
-        laws[1::2] += noise
-        contest = gaussian_contest(self._image.take(at.voxels), laws)
+        laws = self._shapes[index].classes[at.voxels] + self._adjustments[index]
+        contest = gaussian_contest(self._image.take(at.voxels), laws.T)
         return state.weight(IMAGE_WEIGHT.name, index) * contest
 
     def memory(self) -> list[Array]:
@@ -48,14 +48,30 @@ class LocalRegion(Term):
         self._adjustments = memory
 
     def _fit(self, state: State, index: int) -> Array:
-        """Return how much brighter and noisier this structure is than it was in training."""
-        voxels = state.contours[index].inside()
-        if voxels.size == 0:
-            return np.zeros(2, np.float32)
-        voxels = voxels[:: voxels.size // _MOST_SAMPLES + 1]
-        mean, variance = self._shapes[index].classes[voxels].T[:2]
-        residual = self._image.take(voxels) - mean
-        offset = np.median(residual)
-        # For a Gaussian, the median squared deviation is 0.455 of the variance.
-        noise = np.median((residual - offset) ** 2) / 0.455 - np.median(variance)
-        return np.array([offset, max(noise, 0)], np.float32)
+        """Return how much brighter and noisier each side is than it was in training.
+
+        Only voxels on which the contour and the mean shape agree count, so a leak cannot feed itself.
+        """
+        voxels, mean_distance, laws = self._samples[index]
+        inside = state.contours[index].psi.take(voxels) < 0
+        adjustment = np.zeros(4, np.float32)
+        for column, side in ((0, inside & (mean_distance < 0)), (2, ~inside & (mean_distance > 0))):
+            if side.any():
+                residual = self._image.take(voxels[side]) - laws[side, column]
+                offset = np.median(residual)
+                # A small offset is more likely a misplaced contour than a brighter tissue.
+                adjustment[column] = offset**3 / (offset**2 + _SURE_OFFSET**2)
+                # For a Gaussian, the median squared deviation is 0.455 of the variance.
+                noise = np.median((residual - offset) ** 2) / 0.455
+                adjustment[column + 1] = max(noise - np.median(laws[side, column + 1]), 0)
+        return adjustment
+
+
+def _sample(shape: PosedShape) -> tuple[Array, Array, Array]:
+    """Return some voxels in and around the mean shape, their distance from it, and their laws."""
+    grid = shape.placement.window.grid
+    voxels = np.ravel_multi_index(tuple(np.mgrid[shape.box()]), grid.shape).ravel()
+    voxels = np.random.default_rng(0).permutation(voxels)[: 10 * _MOST_SAMPLES]
+    distance = shape.model.mean.sample(shape.in_model(voxels))
+    near = np.flatnonzero(distance < _SHELL * shape.model.unit)[:_MOST_SAMPLES]
+    return voxels[near], distance[near], shape.classes[voxels[near]]
