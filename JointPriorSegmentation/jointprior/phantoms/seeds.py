@@ -1,0 +1,28 @@
+"""Simulated clicks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..inputs import Seeds
+from ..labelmaps import label_values, whole_labels
+from ..levelset.distance import signed_distance
+from ..volume import Volume, trimmed
+
+
+def centre_seeds(labels: Volume, wanted: Sequence[int] | None = None) -> Seeds:
+    """Return one point per structure: of its deep voxels, the nearest to its centroid."""
+    padding = [(int(size > 1),) * 2 for size in labels.shape]
+    labels = whole_labels(labels, "The labelmap")
+    points: dict[int | str, Array] = {}
+    for label in label_values(labels.voxels) if wanted is None else wanted:
+        mask = trimmed(Volume(labels.voxels == label, labels.voxel_to_ras))
+        depth = -signed_distance(np.pad(mask.voxels, padding), mask.spacing)
+        deep = np.argwhere(depth >= 0.7 * depth.max()) - np.array(padding)[:, 0]
+        gaps = (deep - np.argwhere(mask.voxels).mean(axis=0)) * mask.spacing
+        voxel = deep[np.linalg.norm(gaps, axis=1).argmin()]
+        points[label] = (mask.voxel_to_ras @ [*voxel, 1])[None, :3]
+    return Seeds(points)

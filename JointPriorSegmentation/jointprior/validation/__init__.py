@@ -1,0 +1,1 @@
+"""How well a prior does on cases that it has not seen."""
