@@ -20,25 +20,42 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     The draft has the file's own name, in a hidden folder beside it: libraries still see the
     extension, folder listings pass over it, and the final rename stays on one file system.
     """
-    target = Path(os.path.realpath(path))  # Write through a link, rather than replace it.
-    try:
-        if target.exists() and not target.is_file():
-            raise JointPriorError(f"{path}: this is a folder or a device. Name a file to write.")
+    with _reported(path):
+        target = _target(path)
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".jointprior-", dir=target.parent) as folder:
-            name = Path(path)
-            draft = Path(folder, stem_of(name) + suffix_of(name))
+            draft = Path(folder, stem_of(Path(path)) + suffix_of(Path(path)))
             yield draft
             # A header goes last, after the file that holds its voxels.
             for each in list(Path(folder).iterdir()):
                 if not each.samefile(draft):
                     _move(each, target.with_name(each.name))
             _move(draft, target)
+
+
+def check_destination(path: str | os.PathLike[str]) -> None:
+    """Raise now if a later write has no chance. Nothing is left behind."""
+    with _reported(path):
+        folder = next(parent for parent in _target(path).parents if parent.exists())
+        tempfile.TemporaryFile(dir=folder).close()
+
+
+@contextmanager
+def _reported(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise JointPriorError(
             f"{path}: cannot be written ({error.strerror or error}). "
             "Check the free space and the permissions, or write elsewhere."
         ) from error
+
+
+def _target(path: str | os.PathLike[str]) -> Path:
+    target = Path(os.path.realpath(path))  # Write through a link, rather than replace it.
+    if target.exists() and not target.is_file():
+        raise JointPriorError(f"{path}: this is a folder or a device. Name a file to write.")
+    return target
 
 
 def _move(draft: Path, target: Path) -> None:

@@ -21,7 +21,7 @@ from .paths import case_keys, is_named_as_labels, partner, stem_of, visible_entr
 
 @dataclass(frozen=True)
 class TrainingFolder(Sequence[Case]):
-    """Cases that are read when indexed. Every `image_paths` entry is None if there are no images."""
+    """Cases that are read when indexed. With labels alone, every image path is None."""
 
     label_paths: tuple[Path, ...]
     image_paths: tuple[Path | None, ...]
@@ -119,7 +119,7 @@ def _paired(labels: Sequence[Path], images: Sequence[Path]) -> list[Path | None]
         image = partner(path, candidates)
         if image is None:
             raise JointPriorError(
-                f"{path}: no image in {images[0].parent} has this name. Add it, or remove the label."
+                f"{path}: no image in {images[0].parent} has this name. Add it or drop the case."
             )
         if pairs.setdefault(image, path) != path:
             raise JointPriorError(

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import Array
 from ..errors import JointPriorError
@@ -63,7 +64,7 @@ def write_image(
     if volume.voxels.dtype in (bool, np.float16):
         wider = np.uint8 if volume.voxels.dtype == bool else np.float32
         volume = Volume(volume.voxels.astype(wider), volume.voxel_to_ras)
-    check_writable(path, volume)
+    check_writable(path, volume.shape, volume.voxels.dtype)
     with blaming(path), atomic_path(path) as draft:
         if suffix_of(path) in NIFTI_SUFFIXES:
             is_nifti = source is not None and suffix_of(source) in NIFTI_SUFFIXES
@@ -74,13 +75,11 @@ def write_image(
             write_itk(draft, volume, _axes(path, volume, source), fields or {})
 
 
-def check_writable(path: Path, volume: Volume | None = None) -> None:
-    """Raise unless the extension names a format, and one that can hold `volume`."""
+def check_writable(path: Path, shape: tuple[int, ...] = (1, 1, 1), dtype: DTypeLike = "u1") -> None:
+    """Raise unless the extension names a format, and one that can hold such voxels."""
     if suffix_of(path) not in WRITABLE_SUFFIXES:
         raise JointPriorError(f"{path}: the extension names no format. End it in {_FORMATS}.")
-    if volume is None or suffix_of(path) != ".png":
-        return
-    if volume.shape[2] > 1 or volume.voxels.dtype not in (np.uint8, np.uint16):
+    if suffix_of(path) == ".png" and (shape[2] > 1 or not np.can_cast(dtype, np.uint16)):
         raise JointPriorError(
             f"{path}: PNG holds one slice of whole numbers up to 65535. Write .nii.gz or .nrrd."
         )

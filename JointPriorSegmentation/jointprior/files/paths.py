@@ -68,11 +68,11 @@ def partner(path: Path, candidates: Mapping[Path, tuple[str, str]]) -> Path | No
 
 @contextmanager
 def blaming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Put the file's name before any message from the block that lacks it."""
+    """Put the file's name before any message from the block that names no file of its own."""
     try:
         yield
     except JointPriorError as error:
-        if str(error).startswith(f"{path}: "):
+        if str(error).startswith((f"{path}: ", f"{path}{os.sep}")):
             raise
         raise JointPriorError(f"{path}: {error}") from error
 

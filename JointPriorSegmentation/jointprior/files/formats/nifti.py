@@ -37,10 +37,8 @@ _FIELDS = {
 _GEOMETRY = ("dim", "pixdim", "units", "qform_code", "sform_code", "quaternion", "origin", "sform")
 _SIZES = (348, 540)
 _MAGIC = (b"n+1", b"n+2\0\r\n\x1a\n")
-_TYPES = {
-    **{2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8"},
-    **{256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"},
-}
+_TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8"}
+_TYPES |= {256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 _MILLIMETRES = 2
 _SCALES = {1: 1000.0, 3: 0.001}
 _SCANNER = 1

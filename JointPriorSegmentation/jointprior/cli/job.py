@@ -1,0 +1,123 @@
+"""One image's segmentation, from files to files. A job can be sent to another process."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..files import read_image, read_labels, read_seeds, write_image, write_labels
+from ..files.geometry import check_geometry
+from ..files.images import check_writable
+from ..files.paths import blaming
+from ..inputs import Atlas, Corrections, Structure
+from ..priors.prior import Prior
+from ..progress import Progress, Task, portion
+from ..result import Result
+from ..run import Run
+from ..segmenting import start_steps
+from ..volume import Volume, resampled
+
+_START_SHARE = 0.5
+_USUAL_STEPS = 40
+
+
+@dataclass(frozen=True)
+class Job:
+    image: Path
+    output: Path
+    method: str
+    settings: Mapping[str, float]
+    prior: Path | None = None
+    seeds: Path | None = None
+    include: Path | None = None
+    exclude: Path | None = None
+    channels: tuple[Path, ...] = ()
+    atlas_template: Path | None = None
+    atlas_maps: Mapping[int, Path] = field(default_factory=dict)
+    uncertainty: Path | None = None
+
+    @property
+    def inputs(self) -> dict[str, Path]:
+        """Every file that is read, by its role."""
+        roles = ("image", "prior", "seeds", "include", "exclude", "atlas_template")
+        return {
+            **{role: getattr(self, role) for role in roles if getattr(self, role)},
+            **{f"channel {index}": path for index, path in enumerate(self.channels)},
+            **{f"atlas {label}": path for label, path in self.atlas_maps.items()},
+        }
+
+    @property
+    def outputs(self) -> tuple[Path, ...]:
+        return (self.output,) if self.uncertainty is None else (self.output, self.uncertainty)
+
+    def absolute(self) -> Job:
+        """Return the job for a process that has another working folder."""
+        return Job(**{name: _absolute(value) for name, value in vars(self).items()})
+
+
+def _absolute(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_absolute, value))
+    if isinstance(value, Mapping):
+        return {key: _absolute(item) for key, item in value.items()}
+    return value.absolute() if isinstance(value, Path) else value
+
+
+def job_steps(job: Job) -> Task[Result]:
+    """Read the inputs, segment and write the outputs."""
+    yield Progress(0, f"Reading {job.image.name}")
+    prior = Prior.load(job.prior) if job.prior else None
+    image = read_image(job.image)
+    check_writable(job.output, image.shape)
+    known = prior.structures if prior else ()
+    seeds = read_seeds(job.seeds, known, image) if job.seeds else None
+    if seeds is not None and not known:
+        known = tuple(Structure.numbered(label, name) for label, name in seeds.names.items())
+    start = start_steps(
+        image,
+        prior,
+        method=job.method,
+        seeds=seeds,
+        settings=job.settings,
+        corrections=Corrections(
+            read_labels(job.include, known, image)[0] if job.include else None,
+            read_labels(job.exclude, (), image)[0] if job.exclude else None,
+        ),
+        atlas=_atlas(job),
+        channels=[_read_beside(path, image) for path in job.channels],
+    )
+    with blaming(job.image):
+        result = yield from segmenting_steps(start)
+    yield Progress(1, f"Writing {job.output.name}")
+    if job.uncertainty is not None:
+        write_image(job.uncertainty, resampled(result.uncertainty, image), like=job.image)
+    write_labels(job.output, result.labels, result.structures, like=job.image)
+    return result
+
+
+def segmenting_steps(start: Task[Run]) -> Task[Result]:
+    """Start a run and step it to its end."""
+    run = yield from portion(start, 0, _START_SHARE)
+    while not run.done:
+        run.step()
+        # Nobody knows the number of steps in advance, so the bar slows as it goes.
+        left = (1 - _START_SHARE) * _USUAL_STEPS / (_USUAL_STEPS + run.step_count)
+        yield Progress(1 - left, f"Step {run.step_count}")
+    return run.result()
+
+
+def _atlas(job: Job) -> Atlas | None:
+    if job.atlas_template is None:
+        return None
+    template = read_image(job.atlas_template)
+    maps = {label: _read_beside(path, template) for label, path in job.atlas_maps.items()}
+    return Atlas(template, maps)
+
+
+def _read_beside(path: Path, image: Volume) -> Volume:
+    volume = read_image(path)
+    with blaming(path):
+        check_geometry(volume, image)
+    return volume

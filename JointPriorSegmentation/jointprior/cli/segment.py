@@ -1,0 +1,115 @@
+"""`jointprior segment`."""
+
+from __future__ import annotations
+
+import textwrap
+from argparse import ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from pathlib import Path
+from typing import Any
+
+from ..errors import JointPriorError
+from ..files.atomic import check_destination
+from ..files.images import check_writable
+from ..files.paths import refuse_overwriting
+from ..methods import METHODS
+from ..result import Result
+from .cohort import TABLE, segment_cohort
+from .console import print_table, warn, with_progress
+from .job import job_steps
+from .planning import Planner
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "segment",
+        help="segment one scan, or a folder of scans",
+        description="Segment one scan, or a folder of scans. Where an option names a folder,\n"
+        "its files are matched to the scans by case name.",
+        epilog=_methods(),
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    either = "FILE|FOLDER"
+    add("image", type=Path, metavar="IMAGE|FOLDER", help="a scan, or a folder of scans")
+    add("-o", "--output", required=True, metavar=either, help="the extension picks the format")
+    add("--prior", type=Path, help="a .jprior file from 'train'")
+    add("--method", metavar="NAME", help="one of the methods below (default: auto)")
+    add("--seeds", type=Path, metavar=either, help="named points, a labelmap or a segmentation")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter")
+    add("--preset", type=Path, metavar="FILE", help="a method and settings, as saved in Slicer")
+    add("--uncertainty", metavar=either, help="also write the uncertainty, from 0 to 1")
+
+    add = parser.add_argument_group("corrections").add_argument
+    add("--include", type=Path, metavar="LABELMAP", help="non-zero voxels keep their label")
+    add("--exclude", type=Path, metavar="MASK", help="non-zero voxels stay background")
+
+    add = parser.add_argument_group("for atlas-mixture").add_argument
+    add("--atlas-template", type=Path, metavar="IMAGE", help="the atlas's own scan")
+    add("--atlas", action="append", default=[], metavar="LABEL=MAP", help="a probability map")
+    add("--channel", action="append", default=[], type=Path, metavar="IMAGE", help="a further scan")
+
+    add = parser.add_argument_group("for a folder").add_argument
+    add(
+        "--jobs", type=_count, default=1, metavar="N", help="segment N scans at a time (default: 1)"
+    )
+    add("--scheduler", metavar="ADDRESS", help="use a Dask cluster that sees the same files")
+    parser.set_defaults(run=run)
+
+
+def run(args: Namespace) -> int:
+    planner = Planner(args)
+    _check_outputs(planner, Path(args.output))
+    if planner.is_cohort:
+        return segment_cohort(planner, Path(args.output), args.jobs, args.scheduler)
+    if args.scheduler:
+        raise JointPriorError(f"{args.image}: --scheduler is for a folder of scans. Leave it out.")
+    job = planner.job(args.image)
+    result = with_progress(job_steps(job))
+    print_measurements(result)
+    for text in result.warnings:
+        warn(f"{job.image}: {text}")
+    print(f"\nWrote {' and '.join(map(str, job.outputs))}")
+    return 0
+
+
+def print_measurements(result: Result) -> None:
+    rows: list[tuple[object, ...]] = [("Structure", "Label", "mL", "z-score", "Confidence")]
+    for each in result.measurements:
+        z_score = "-" if each.z_score is None else f"{each.z_score:+.1f}"
+        figures = f"{each.volume_ml:.4g}", z_score, f"{each.confidence:.2f}"
+        rows.append((each.structure.name, each.structure.label, *figures))
+    print_table(rows)
+
+
+def _check_outputs(planner: Planner, folder: Path) -> None:
+    """Find out now, rather than after the work, that a result has nowhere to go."""
+    pairs = [planner.outputs(image) for image in planner.images]
+    outputs = [path for pair in pairs for path in pair if path is not None]
+    refuse_overwriting([*outputs, *([folder / TABLE] if planner.is_cohort else [])], planner.inputs)
+    seen = set()
+    for path in outputs:
+        check_writable(path)
+        if path.resolve() in seen:
+            raise JointPriorError(f"{path}: two outputs would share this file. Rename one.")
+        seen.add(path.resolve())
+    for path in filter(None, pairs[0]):
+        check_destination(path)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"'{text}' is not a whole number from 1 up")
+    return int(text)
+
+
+def _methods() -> str:
+    lines = ["methods, and their parameters for --set:"]
+    for method in METHODS.values():
+        need = "" if method.needs_prior else " Needs no prior."
+        defaults = " ".join(f"{each.name}={each.default:g}" for each in method.parameters)
+        lines.append(f"  {method.name}")
+        for text in (method.summary + need, defaults):
+            lines += textwrap.wrap(
+                text, 79, initial_indent=" " * 6, subsequent_indent=" " * 6, break_on_hyphens=False
+            )
+    return "\n".join(lines)

@@ -1,0 +1,130 @@
+"""Three ways to do a cohort's jobs. Each yields a job's index and its outcome as it ends."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import Counter, deque
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import wait as wait_for
+
+from ..errors import JointPriorError
+from .job import Job
+from .outcome import Outcome, attempt
+
+Outcomes = Generator[tuple[int, Outcome], None, None]
+
+_MOST_TRIES = 2
+_CONNECT_SECONDS = 10
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS")
+
+
+def in_this_process(jobs: Sequence[Job]) -> Outcomes:
+    for index, job in enumerate(jobs):
+        yield index, attempt(job)
+
+
+def in_processes(jobs: Sequence[Job], count: int) -> Outcomes:
+    """Give each process a pool of its own, so that one that dies takes only its job with it."""
+    waiting = deque(range(len(jobs)))
+    running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
+    idle: list[ProcessPoolExecutor] = []
+    tries: Counter[int] = Counter()
+    with _sharing_cores(count), ExitStack() as pools:
+        while waiting or running:
+            while waiting and len(running) < count:
+                index = waiting.popleft()
+                pool = idle.pop() if idle else pools.enter_context(_new_pool())
+                running[_submit(pool, jobs[index])] = index, pool
+                tries[index] += 1
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index, pool = running.pop(future)
+                if future.exception() is None:
+                    idle.append(pool)
+                    yield index, future.result()
+                elif tries[index] < _MOST_TRIES:
+                    waiting.append(index)
+                else:
+                    yield index, _killed(jobs[index])
+
+
+def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
+    """Dask itself moves a lost worker's jobs to the others."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise JointPriorError(
+            "--scheduler needs Dask. Install it with: pip install distributed"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise JointPriorError(
+            f"{address}: no Dask scheduler answers there. Check the address, and that it runs."
+        ) from error
+    with client:
+        futures = {
+            client.submit(attempt, job.absolute(), pure=False): index
+            for index, job in enumerate(jobs)
+        }
+        for future in as_completed(futures, loop=client.loop):
+            index = futures[future]
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = _killed(jobs[index])
+            except Exception as error:  # noqa: BLE001
+                outcome = Outcome(
+                    error=f"{jobs[index].image}: the cluster failed with {error!r}. "
+                    "Check that it runs, with this release of jointprior on every machine."
+                )
+            yield index, outcome
+
+
+def _new_pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+
+
+def _submit(pool: ProcessPoolExecutor, job: Job) -> Future[Outcome]:
+    try:
+        return pool.submit(attempt, job)
+    except BrokenProcessPool as error:  # It died between two jobs.
+        failed: Future[Outcome] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+def _follow_parent() -> None:
+    """Make a worker end quietly on Ctrl+C, and when its parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            wait_for([parent.sentinel])
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _killed(job: Job) -> Outcome:
+    return Outcome(
+        error=f"{job.image}: its process was killed, perhaps for lack of memory. "
+        "Run again with fewer jobs at a time."
+    )
+
+
+@contextmanager
+def _sharing_cores(count: int) -> Iterator[None]:
+    """New processes read their thread counts from the environment, before any code of ours runs."""
+    unset = [name for name in _THREAD_LIMITS if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, str(max((os.cpu_count() or 1) // count, 1))))
+    try:
+        yield
+    finally:
+        for name in unset:
+            del os.environ[name]
