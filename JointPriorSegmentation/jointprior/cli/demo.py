@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files import read_cases, write_image, write_labels
-from ..files.text import write_text
+from ..files.atomic import write_text
 from ..phantoms import PHANTOM_STRUCTURES, phantom_case
 from ..priors.training import train_steps
 from ..progress import Progress, Task

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from .. import __version__
 from ..errors import JointPriorError
 from ..files import read_image
+from ..files.atomic import write_text
 from ..files.paths import stem_of, suffix_of, visible_entries
-from ..files.text import read_json, write_text
+from ..files.text import read_json
 from ..progress import finish
 from .job import Job, job_steps
 

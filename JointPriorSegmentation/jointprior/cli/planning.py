@@ -122,7 +122,8 @@ def _cohort_images(folder: Path) -> list[Path]:
 
 
 def _method_and_settings(args: Namespace) -> tuple[str, dict[str, float]]:
-    method, settings = args.method or "auto", {}
+    method = args.method or "auto"
+    settings: dict[str, float] = {}
     if args.preset is not None:
         with blaming(args.preset):
             method, settings = read_preset(args.preset)

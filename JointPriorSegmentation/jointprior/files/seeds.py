@@ -114,7 +114,7 @@ def _fcsv_points(path: Path) -> Iterator[tuple[str, Array]]:
             continue
         try:
             position = [float(cells[axis].replace(",", ".")) for axis in "xyz"]
-            yield cells["label"], position * signs
+            yield cells["label"], signs * position
         except (KeyError, ValueError):
             raise JointPriorError(
                 f"line {number} is not a point with x, y, z and a label. Save the points again."

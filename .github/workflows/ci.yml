@@ -1,0 +1,58 @@
+# UNTRIED: this workflow has not yet run on GitHub. Remove this note once it has passed there.
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  lint:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: make lint
+
+  tests:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { python: "3.10", target: test }
+          - { python: "3.12", target: test-slicer-5.10 }
+          - { python: "3.12", target: test-slicer-5.12 }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: make ${{ matrix.target }}
+
+  desktop:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - name: Install a screen and Slicer's system libraries
+        run: |
+          sudo apt-get update -qq
+          sudo apt-get install -y -qq xvfb xauth xdotool libglu1-mesa libpulse-mainloop-glib0 \
+            libnss3 libasound2t64 qt5dxcb-plugin libsm6
+      - name: Download the current Slicer release
+        run: |
+          mkdir "$RUNNER_TEMP/slicer"
+          curl --fail --location "https://download.slicer.org/download?os=linux&stability=release" |
+            tar -xz --strip-components=1 -C "$RUNNER_TEMP/slicer"
+          echo "SLICER=$RUNNER_TEMP/slicer/Slicer" >> "$GITHUB_ENV"
+      - run: make test ARGS=Testing/desktop

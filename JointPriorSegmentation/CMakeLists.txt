@@ -1,0 +1,129 @@
+set(MODULE_NAME JointPriorSegmentation)
+
+# `make generated` brings both lists up to date.
+set(MODULE_PYTHON_SCRIPTS
+  jointprior/__init__.py
+  jointprior/__main__.py
+  jointprior/arrays.py
+  jointprior/certainty.py
+  jointprior/cli/__init__.py
+  jointprior/cli/cohort.py
+  jointprior/cli/console.py
+  jointprior/cli/demo.py
+  jointprior/cli/inspect.py
+  jointprior/cli/job.py
+  jointprior/cli/options.py
+  jointprior/cli/outcome.py
+  jointprior/cli/picture.py
+  jointprior/cli/planning.py
+  jointprior/cli/segment.py
+  jointprior/cli/train.py
+  jointprior/cli/workers.py
+  jointprior/constraints.py
+  jointprior/errors.py
+  jointprior/files/__init__.py
+  jointprior/files/archive.py
+  jointprior/files/atomic.py
+  jointprior/files/cases.py
+  jointprior/files/formats/__init__.py
+  jointprior/files/formats/dicom.py
+  jointprior/files/formats/itk.py
+  jointprior/files/formats/mgh.py
+  jointprior/files/formats/nifti.py
+  jointprior/files/formats/raw.py
+  jointprior/files/formats/segmentation.py
+  jointprior/files/geometry.py
+  jointprior/files/images.py
+  jointprior/files/labels.py
+  jointprior/files/limits.py
+  jointprior/files/names.py
+  jointprior/files/naming.py
+  jointprior/files/paths.py
+  jointprior/files/presets.py
+  jointprior/files/seeds.py
+  jointprior/files/text.py
+  jointprior/inputs.py
+  jointprior/labelmaps.py
+  jointprior/levelset/__init__.py
+  jointprior/levelset/cache.py
+  jointprior/levelset/contour.py
+  jointprior/levelset/distance.py
+  jointprior/levelset/evolution.py
+  jointprior/levelset/grid.py
+  jointprior/levelset/motion.py
+  jointprior/levelset/stencil.py
+  jointprior/levelset/term.py
+  jointprior/methods/__init__.py
+  jointprior/methods/auto.py
+  jointprior/methods/common.py
+  jointprior/methods/method.py
+  jointprior/methods/neighbors.py
+  jointprior/methods/yang2004.py
+  jointprior/phantoms/__init__.py
+  jointprior/phantoms/deep_brain.py
+  jointprior/phantoms/seeds.py
+  jointprior/phantoms/synthetic.py
+  jointprior/priors/__init__.py
+  jointprior/priors/affine.py
+  jointprior/priors/alignment.py
+  jointprior/priors/appearance/__init__.py
+  jointprior/priors/appearance/appearance.py
+  jointprior/priors/appearance/atlases.py
+  jointprior/priors/appearance/features.py
+  jointprior/priors/appearance/layout.py
+  jointprior/priors/appearance/learning.py
+  jointprior/priors/appearance/network.py
+  jointprior/priors/appearance/votes.py
+  jointprior/priors/cases.py
+  jointprior/priors/deformation.py
+  jointprior/priors/locator.py
+  jointprior/priors/model.py
+  jointprior/priors/neighbors.py
+  jointprior/priors/placement.py
+  jointprior/priors/pose.py
+  jointprior/priors/posed_shape.py
+  jointprior/priors/prior.py
+  jointprior/priors/records.py
+  jointprior/priors/rotations.py
+  jointprior/priors/search.py
+  jointprior/priors/shapes.py
+  jointprior/priors/template.py
+  jointprior/priors/training.py
+  jointprior/progress.py
+  jointprior/raster.py
+  jointprior/result.py
+  jointprior/run.py
+  jointprior/scan.py
+  jointprior/seeding.py
+  jointprior/segmenting.py
+  jointprior/settings.py
+  jointprior/terms/__init__.py
+  jointprior/terms/appearance.py
+  jointprior/terms/attraction.py
+  jointprior/terms/competition.py
+  jointprior/terms/corrections.py
+  jointprior/terms/local_region.py
+  jointprior/terms/neighbor_distance.py
+  jointprior/terms/region.py
+  jointprior/terms/repulsion.py
+  jointprior/terms/shape.py
+  jointprior/terms/smoothness.py
+  jointprior/validation/__init__.py
+  jointprior/validation/metrics.py
+  jointprior/volume.py
+  )
+
+set(MODULE_PYTHON_RESOURCES
+  jointprior/py.typed
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME ${MODULE_NAME}
+  SCRIPTS ${MODULE_PYTHON_SCRIPTS}
+  RESOURCES ${MODULE_PYTHON_RESOURCES}
+  WITH_GENERIC_TESTS
+  )
+
+if(BUILD_TESTING)
+  slicer_add_python_unittest(SCRIPT ${MODULE_NAME}.py)
+endif()
