@@ -101,7 +101,10 @@ class Raster:
             index = np.clip((positions - self.origin[axis]) / self.spacing[axis], 0, size - 1)
             low = index.astype(int)
             share = (index - low).astype(np.float32).reshape(-1, *[1] * (values.ndim - axis - 1))
-            values = values.take(low, axis) * (1 - share) + values.take(low + 1, axis, mode="clip") * share
+            values = (
+                values.take(low, axis) * (1 - share)
+                + values.take(low + 1, axis, mode="clip") * share
+            )
         return onto.holding(values)
 
     def factors(self, step: float) -> Array:

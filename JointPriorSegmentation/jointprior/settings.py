@@ -67,7 +67,7 @@ class Settings:
         return name, tuple(sorted(map(int, labels)))
 
     def _checked(self, key: str, value: float) -> float:
-        parameter = self._parameters[key.split(".")[0]]
+        parameter = self._parameters[key.split(".", maxsplit=1)[0]]
         try:
             number = float(value)
         except (TypeError, ValueError):

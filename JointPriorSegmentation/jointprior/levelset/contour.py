@@ -71,9 +71,9 @@ class Contour:
     def stencil(self, voxels: Array) -> Stencil:
         return Stencil(self.grid, self.psi, voxels)
 
-    def occupancy(self, voxels: Array) -> Array:
-        """Return the smoothed indicator: 1 inside, 0 outside, and a ramp one voxel wide between."""
-        return np.clip(0.5 - self.psi.take(voxels) / self.grid.unit, 0, 1)
+    def occupancy(self, voxels: Array, ramp: float = 1.0) -> Array:
+        """Return the smoothed indicator: 1 inside, 0 outside, and `ramp` voxels between."""
+        return np.clip(0.5 - self.psi.take(voxels) / (ramp * self.grid.unit), 0, 1)
 
     def covered(self) -> tuple[Array, Array]:
         """Return the voxels whose occupancy is above zero, and that occupancy."""

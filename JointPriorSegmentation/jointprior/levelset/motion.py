@@ -38,7 +38,8 @@ class Motion:
         speed, stiffness = self._at_surface(at, force)
         # Dividing by the stiffness is an implicit step: it cannot overshoot a steep force's zero.
         move = speed * time_step / (1 + time_step * unit * stiffness)
-        move = np.clip(move, -_FASTEST, _FASTEST) * self._gain(at.voxels, move)
+        limit = _FASTEST * self._depth(at)
+        move = np.clip(move, -limit, limit) * self._gain(at.voxels, move)
         values: Array = at.values + move * np.minimum(at.slope, 1.2) * np.float32(unit)
         return values
 
@@ -46,7 +47,7 @@ class Motion:
         """Move the contour, and return how many voxels moved by more than `tolerance` voxels."""
         contour, grid = self.contour, self.contour.grid
         contour.advance(at, values)
-        threshold = tolerance * grid.unit
+        threshold = tolerance * grid.unit * self._depth(at)
         moved = (np.abs(values - at.values) > threshold) & (
             np.abs(contour.psi.take(at.voxels) - at.values) > threshold
         )
@@ -77,6 +78,12 @@ class Motion:
         trend = (weights * change).sum(axis=(0, 1)) / total
         speed = (force - at.values * trend) * edges.any(axis=(0, 1))
         return speed, np.maximum(trend, 0)
+
+    def _depth(self, at: Stencil) -> Array:
+        """Return a voxel's extent along the normal, in finest voxels: more across thick slices."""
+        grid = self.contour.grid
+        depth: Array = (np.abs(at.normals) * (grid.spacing[:, None] / grid.unit)).max(axis=0)
+        return np.maximum(depth, 1)
 
     def _gain(self, voxels: Array, move: Array) -> Array:
         """Halve the step of a voxel that turns back, so that no oscillation lasts."""

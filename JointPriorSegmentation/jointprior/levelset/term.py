@@ -59,7 +59,7 @@ class Term(ABC):
                 total += float(occupancy @ self.force(state, index, contour.stencil(voxels)))
         return total
 
-    def diffusion(self, state: State) -> float:  # noqa: ARG002
+    def diffusion(self, state: State) -> float:
         """Return the largest weight that the force puts on curvature, which limits the step."""
         return 0.0
 
@@ -70,10 +70,10 @@ class Term(ABC):
     def recall(self, memory: Any) -> None:  # noqa: B027
         """Take back a value of `memory()`."""
 
-    def estimate(self, index: int, voxels: Array) -> Array | None:  # noqa: ARG002
+    def estimate(self, index: int, voxels: Array) -> Array | None:
         """Return the signed distance to the term's estimate of a shape, if it keeps one."""
         return None
 
-    def warnings(self, state: State) -> list[str]:  # noqa: ARG002
+    def warnings(self, state: State) -> list[str]:
         """Return what the user should know about the contours as they stand."""
         return []

@@ -8,10 +8,14 @@ from types import MappingProxyType
 from ..errors import JointPriorError
 from .auto import AUTO
 from .method import Method
+from .neighbors import INTERACTION, NEIGHBOR_DISTANCE
 from .yang2004 import CHAN_VESE, JOINT, SHAPE
 
 METHODS: Mapping[str, Method] = MappingProxyType(
-    {method.name: method for method in (AUTO, CHAN_VESE, SHAPE, JOINT)}
+    {
+        method.name: method
+        for method in (AUTO, CHAN_VESE, SHAPE, JOINT, NEIGHBOR_DISTANCE, INTERACTION)
+    }
 )
 
 

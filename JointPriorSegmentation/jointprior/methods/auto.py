@@ -1,32 +1,75 @@
-"""`auto`: the default."""
+"""`auto`: the shape-intensity prior, the neighbours and a learned appearance, in one evolution."""
 
 from __future__ import annotations
 
 from ..priors.appearance.appearance import judge
+from ..priors.posed_shape import PosedShape
 from ..progress import Task, portion
 from ..terms.appearance import APPEARANCE_WEIGHT, LearnedAppearance
+from ..terms.competition import COMPETITION, Competition
 from ..terms.local_region import LocalRegion
-from ..terms.shape import ShapePull
+from ..terms.region import IMAGE_WEIGHT
+from ..terms.repulsion import REPULSION, Repulsion
+from ..terms.scaled import Scaled
+from ..terms.shape import COUPLING, FLEXIBILITY, SHAPE_WEIGHT, ShapePull
 from ..terms.smoothness import Smoothness
-from .common import posed_shapes, prior_stage
+from .common import PRIOR_PARAMETERS, posed_shapes, prior_stage
 from .method import Method, Request, Stage, with_defaults
-from .yang2004 import JOINT, SHAPE
+from .neighbors import best_region
+
+# Without the appearance model, the two terms that only advise it must do all the work.
+_UNAIDED_GAIN = 5.0
 
 
 def _start(request: Request) -> Task[Stage]:
-    assert request.prior is not None
-    if not request.prior.has_images:
-        return (yield from SHAPE.start(request))
     shapes = yield from portion(posed_shapes(request), 0, 0.25)
     placement = shapes[0].placement
     model = placement.model
     if model.appearance is None:
-        return (yield from JOINT.start(request))
+        return _without_appearance(request, shapes)
     poses = [shape.pose for shape in shapes]
     task = judge(model.appearance, model.locator, placement.window, placement.pose, poses)
     verdict = yield from portion(task, 0.25, 1)
-    terms = [LearnedAppearance(verdict), LocalRegion(shapes), ShapePull(shapes, joint=True), Smoothness()]
-    return prior_stage(request, shapes, terms)
+    terms = [
+        LearnedAppearance(verdict),
+        LocalRegion(shapes),
+        ShapePull(shapes, joint=True),
+        Repulsion(),
+        Smoothness(),
+    ]
+    stage = prior_stage(request, shapes, terms, model.appearance.notes(verdict.misfit))
+    stage.belief = lambda index, voxels: verdict.odds(index, voxels)[0]
+    return stage
 
 
-AUTO = Method("auto", "The best that the prior allows.", with_defaults([*JOINT.parameters, APPEARANCE_WEIGHT], image_weight=0, shape_weight=0.1), _start)
+def _without_appearance(request: Request, shapes: list[PosedShape]) -> Stage:
+    region = Scaled(best_region(shapes), _UNAIDED_GAIN)
+    shape = Scaled(ShapePull(shapes, joint=True), _UNAIDED_GAIN)
+    terms = [region, shape, Repulsion(), Competition(region), Smoothness()]
+    lack = "is shape-only" if shapes[0].model.intensities is None else "has no appearance model"
+    note = (
+        f"The prior {lack}, so auto used shapes, neighbours and grey values alone. "
+        "Train with images for the best accuracy."
+    )
+    return prior_stage(request, shapes, terms, [note])
+
+
+AUTO = Method(
+    "auto",
+    "Everything that the prior has learned: appearance, shape, intensity and neighbours.",
+    with_defaults(
+        [
+            *PRIOR_PARAMETERS,
+            APPEARANCE_WEIGHT,
+            IMAGE_WEIGHT,
+            SHAPE_WEIGHT,
+            FLEXIBILITY,
+            COUPLING,
+            REPULSION,
+            COMPETITION,
+        ],
+        image_weight=0.2,
+        shape_weight=0.4,
+    ),
+    _start,
+)

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import JointPriorError
+from ..inputs import Structure
 from ..levelset.contour import Contour
 from ..levelset.evolution import BALANCE, MAX_STEPS, TOLERANCE
 from ..levelset.term import Term
-from ..priors.placement import Placement, place
+from ..priors.placement import place
 from ..priors.posed_shape import PosedShape
 from ..priors.prior import model_of
 from ..progress import Progress, Task, portion
@@ -54,7 +55,7 @@ def prior_stage(
     placement = shapes[0].placement
     structures, window = placement.model.structures, placement.window
     if request.settings.get(FROM_SEEDS.name):
-        require_seeds(request, placement)
+        require_seeds(request, structures)
         contours = [seed_contour(request, window, each.label) for each in structures]
     else:
         contours = [shape.contour() for shape in shapes]
@@ -63,8 +64,8 @@ def prior_stage(
     return Stage(window, structures, evolution, [*placement.notes(), *notes])
 
 
-def require_seeds(request: Request, placement: Placement) -> None:
-    missing = [each.name for each in placement.model.structures if each.label not in request.seeds]
+def require_seeds(request: Request, structures: Sequence[Structure]) -> None:
+    missing = [each.name for each in structures if each.label not in request.seeds]
     if missing:
         raise JointPriorError(f"There is no seed for {', '.join(missing)}. Place one in each.")
 

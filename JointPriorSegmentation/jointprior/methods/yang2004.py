@@ -73,7 +73,7 @@ CHAN_VESE = Method(
 SHAPE = Method(
     "shape",
     "Grey values, held to the training shapes.",
-    with_defaults(_SHAPE_PARAMETERS),
+    with_defaults(_SHAPE_PARAMETERS, shape_weight=2.5, flexibility=10),
     _start_shape,
 )
 JOINT = Method(

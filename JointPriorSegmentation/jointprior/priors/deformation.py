@@ -73,7 +73,9 @@ def deform(
         base, field = (_axes_first(each.regridded(here)) for each in (start.displacement, change))
         base += here.points().reshape(base.shape)
         weight = lattice.holding(trust).shrunk(lattice.factors(step)).values
-        weight = weight * sources[0].contains(transform(start.pose, _flat(base))).reshape(here.shape)
+        weight = weight * sources[0].contains(transform(start.pose, _flat(base))).reshape(
+            here.shape
+        )
         to_index = np.linalg.solve(sources[0].matrix, start.pose).astype(np.float32)
         fluid, elastic = _Smoother(here, level.fluid * step), _Smoother(here, level.elastic * step)
         for iteration in range(level.iterations):

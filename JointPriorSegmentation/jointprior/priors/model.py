@@ -9,6 +9,7 @@ from ..inputs import Structure
 from .appearance.appearance import Appearance
 from .cases import StoredCase
 from .locator import Locator
+from .neighbors import Neighbors
 from .shapes import ShapeModel
 
 
@@ -20,5 +21,6 @@ class Model:
     """From the model's millimetres to each case's."""
     locator: Locator
     shapes: tuple[ShapeModel, ...]
+    neighbors: Neighbors
     defaults: dict[str, dict[str, float]]
     appearance: Appearance | None = None

@@ -58,7 +58,9 @@ def refined_pose(locator: Locator, image: Raster, pose: Array) -> Array:
     assert locator.template is not None
     step = locator.template.step_for(FINE_VOXELS)
     probe = locator.template.coarsened(step).probe()
-    return register(probe, image.coarsened(step).equalized(locator.contrast_reach), pose, _STIFFNESS)
+    return register(
+        probe, image.coarsened(step).equalized(locator.contrast_reach), pose, _STIFFNESS
+    )
 
 
 def _usual_rotations(locator: Locator, scan: Scan) -> list[Array]:

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, affine
+from ..arrays import Array, affine, transform
 from ..errors import JointPriorError
 from ..files.archive import archive_bytes, read_archive, write_archive
 from ..inputs import Structure
 from ..volume import Volume
+from .alignment import core
 from .model import Model
 from .records import from_record, to_record
 
@@ -89,6 +90,23 @@ class Prior:
             shading = shape.intensities.modes[..., mode].astype(np.float32) * deviations
             image = Volume(shape.intensities.template.mean.values + shading, matrix)
         return Volume(shape.mean.values + change, matrix), image
+
+    def neighbor_statistics(self) -> dict[tuple[int, int], tuple[Array, Array, Array]]:
+        """Return, for each ordered pair of near labels, the distances of `neighbor-distance`.
+
+        They are points (point, 3) on the first structure's mean surface, in the frame of `mode`,
+        with the mean and the standard deviation of the distance at each, in millimetres.
+        """
+        neighbors, found = self._model.neighbors, {}
+        for pair in neighbors.pairs:
+            known = np.isfinite(pair.spread)
+            points = np.pad(neighbors.landmarks[pair.source].points, [(0, 3 - self.ndim), (0, 0)])
+            mean = self._model.shapes[pair.target].mean
+            size = (core(mean).sum() * mean.spacing.prod()) ** (1 / self.ndim)
+            key = self.structures[pair.source].label, self.structures[pair.target].label
+            shown = transform(self._to_display(), points[:, known]).T
+            found[key] = shown, size * pair.mean[known], size * pair.spread[known]
+        return found
 
     def _to_display(self) -> Array:
         """From the model's millimetres to RAS, as the structures usually lie."""

@@ -17,6 +17,7 @@ from .appearance.learning import learn_appearance
 from .cases import StoredCase, store
 from .locator import grey_in, learn_locator
 from .model import Model
+from .neighbors import learn_neighbors
 from .prior import Prior, model_of
 from .shapes import learn_shape
 
@@ -121,8 +122,10 @@ def _learn(
         distances = aligned_distances(alignment.distances[index], poses, lattice)
         posed = list(zip(images, poses, strict=True)) if images else None
         shapes.append(learn_shape(lattice, distances, posed))
-    model = Model(structures, tuple(cases), np.array(alignment.poses), locator, tuple(shapes), {})
+    neighbors = yield from portion(learn_neighbors([s.mean for s in shapes], alignment), 0.3, 0.33)
+    poses_ = np.array(alignment.poses)
+    model = Model(structures, tuple(cases), poses_, locator, tuple(shapes), neighbors, {})
     if appearance and images:
         task = learn_appearance(cases, images, alignment, locator, shapes)
-        model = replace(model, appearance=(yield from portion(task, 0.3, 1)))
+        model = replace(model, appearance=(yield from portion(task, 0.33, 1)))
     return model

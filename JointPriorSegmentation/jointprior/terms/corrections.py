@@ -23,7 +23,7 @@ CORRECTION_WEIGHT = Parameter(
 )  # fmt: skip
 
 # The error has a fine and a broad part: for each, its reach in voxels and its gain in log odds.
-_KERNELS = ((1.0, 5.0), (2.5, 12.0))
+_KERNELS = ((1.5, 22.0),)
 _MARGIN = 8  # voxels
 
 

@@ -18,7 +18,7 @@ from .region import IMAGE_WEIGHT, gaussian_contest
 
 _REFIT_INTERVAL = 4
 _MOST_SAMPLES = 2000
-_SURE_OFFSET = 0.5  # Of the image's standard deviation.
+_SURE_OFFSET = 0.4  # Of the image's standard deviation.
 _SHELL = 3  # voxels
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
@@ -34,23 +36,31 @@ def gaussian_contest(values: Array, laws: Array) -> Array:
     return contest
 
 
-def inside_and_shell(contour: Contour, image: Array) -> tuple[Array, Array]:
-    """Return the grey values inside a contour, and those just outside it."""
+def inside_and_shell(
+    contour: Contour, image: Array, others: Sequence[Contour]
+) -> tuple[Array, Array]:
+    """Return the grey values inside a contour, and those just outside it and outside `others`."""
     grid = contour.grid
     depth = np.rint(_SHELL * grid.unit / grid.spacing).astype(int)
     box = grown(contour.box, depth, grid.shape)
     inside = contour.map[box] < 0
     shell = ndimage.maximum_filter(inside, 2 * depth + 1) & ~inside
+    for other in others:
+        shell &= other.map[box] >= 0
     return image[box][inside], image[box][shell]
 
 
 class Region(Term):
-    """With `pooled`, both sides share one variance, which is Chan and Vese's own model."""
+    """With `pooled`, both sides share one variance, which is Chan and Vese's own model.
+
+    With `exclusive`, other structures are not counted as background.
+    """
 
     name = "region"
     role = "image"
 
-    def __init__(self, image: Array, pooled: bool) -> None:
+    def __init__(self, image: Array, pooled: bool, exclusive: bool = False) -> None:
+        self._exclusive = exclusive
         self._image = image
         self._pooled = pooled
         self._floor = 1e-3 * float(image.var()) + 1e-12
@@ -58,7 +68,8 @@ class Region(Term):
 
     def update(self, state: State) -> None:
         if state.step % _REFIT_INTERVAL == 0 or not self._laws:
-            self._laws = [self._fit(contour) for contour in state.contours]
+            others = state.contours if self._exclusive else ()
+            self._laws = [self._fit(contour, others) for contour in state.contours]
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
         contest = gaussian_contest(self._image.take(at.voxels), self._laws[index])
@@ -70,8 +81,8 @@ class Region(Term):
     def recall(self, memory: list[Array]) -> None:
         self._laws = memory
 
-    def _fit(self, contour: Contour) -> Array:
-        sides = inside_and_shell(contour, self._image)
+    def _fit(self, contour: Contour, others: Sequence[Contour]) -> Array:
+        sides = inside_and_shell(contour, self._image, others)
         if min(side.size for side in sides) == 0:
             return np.array([0, 1, 0, 1], np.float32)
         laws = np.array([[side.mean(), side.var() + self._floor] for side in sides], np.float32)

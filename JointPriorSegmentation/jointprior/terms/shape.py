@@ -18,7 +18,7 @@ from ..priors.posed_shape import PosedShape
 from ..settings import Parameter
 
 SHAPE_WEIGHT = Parameter(
-    "shape_weight", "Shape", 1.0, 0, 10,
+    "shape_weight", "Shape", 1.5, 0, 10,
     "Raise it to hold the contour closer to the shape estimate.", scope="structure",
 )  # fmt: skip
 FLEXIBILITY = Parameter(
@@ -48,21 +48,10 @@ class ShapePull(Term):
         self._coefficients: list[Array] = []
 
     def update(self, state: State) -> None:
-        self._coefficients = []
-        for index, (shape, contour) in enumerate(zip(self._shapes, state.contours, strict=True)):
-            sample = shape.normal_equations(contour.front, contour.psi.take(contour.front))
-            precision, pull = (state.weight(FLEXIBILITY.name, index) * each for each in sample)
-            if self._joint:
-                coupling = state.weight(COUPLING.name, index)
-                precision = precision + coupling * shape.intensity_equations[0]
-                pull = pull + coupling * shape.intensity_equations[1]
-            solution = np.linalg.solve(precision + np.eye(shape.mode_count), pull)
-            self._coefficients.append(solution.astype(np.float32))
+        self._coefficients = [self._fit(state, index) for index in range(len(self._shapes))]
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
-        mean, spread, modes = self._shapes[index].at(at.voxels)
-        deviations = (mean + modes @ self._coefficients[index]) / spread
-        pull: Array = np.clip(deviations, -_FARTHEST, _FARTHEST)
+        pull: Array = np.clip(self._deviations(index, at.voxels), -_FARTHEST, _FARTHEST)
         return state.weight(SHAPE_WEIGHT.name, index) * pull
 
     def memory(self) -> list[Array]:
@@ -73,3 +62,24 @@ class ShapePull(Term):
 
     def estimate(self, index: int, voxels: Array) -> Array:
         return self._shapes[index].distance(voxels, self._coefficients[index])
+
+    def _deviations(self, index: int, voxels: Array) -> Array:
+        """Return the signed distance to the estimate, in the training set's standard deviations."""
+        mean, spread, modes = self._shapes[index].at(voxels)
+        deviations: Array = (mean + modes @ self._coefficients[index]) / spread
+        return deviations
+
+    def _observed(self, state: State, index: int) -> Array:
+        """Return the distances, at a contour's front, that its estimate should match."""
+        contour = state.contours[index]
+        return contour.psi.take(contour.front)
+
+    def _fit(self, state: State, index: int) -> Array:
+        shape = self._shapes[index]
+        sample = shape.normal_equations(state.contours[index].front, self._observed(state, index))
+        precision, pull = (state.weight(FLEXIBILITY.name, index) * each for each in sample)
+        if self._joint:
+            coupling = state.weight(COUPLING.name, index)
+            precision = precision + coupling * shape.intensity_equations[0]
+            pull = pull + coupling * shape.intensity_equations[1]
+        return np.linalg.solve(precision + np.eye(shape.mode_count), pull).astype(np.float32)

@@ -19,6 +19,7 @@ from .layout import Layout
 from .network import Network
 
 _CONTRAST_REACH = 2.5  # Times that of the pose search.
+_ODD_DEVIATIONS, _ODD_RATIO = 4.0, 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,17 @@ class Appearance:
     network: Network
     misfits: Array
     """Each training case's misfit to the template of the others."""
+
+    def notes(self, misfit: float) -> list[str]:
+        """Warn if an image fits the template far worse than the training cases do."""
+        logs = np.log(self.misfits + 1e-6)
+        excess = np.log(misfit + 1e-6) - np.median(logs)
+        if excess <= max(_ODD_DEVIATIONS * logs.std(), np.log(_ODD_RATIO)):
+            return []
+        return [
+            f"The image is unlike the training images: it differs from their mean "
+            f"{np.exp(excess):.1f} times as much as they do. Check the result."
+        ]
 
 
 def equalized(image: Raster, locator: Locator) -> Raster:

@@ -71,7 +71,9 @@ def learn_atlases(
         return values, seen
 
     count = len(images)
-    gap = np.maximum(layout.distances.holding(layout.distances.values.min(-1)).regridded(lattice).values, 0)
+    gap = np.maximum(
+        layout.distances.holding(layout.distances.values.min(-1)).regridded(lattice).values, 0
+    )
     nearness = np.exp(-0.5 * (gap / (_TRUST_REACH * lattice.spacing.min())) ** 2)
     warps = list(starts)
     for number, levels in enumerate(_ROUNDS):
@@ -93,7 +95,11 @@ def learn_atlases(
         seen_masks.append(seen)
         values[0] = _LABEL_CONTRAST - values[1:].sum(axis=0)
         winners.append(values.argmax(axis=0).astype(np.uint8))
-    pairs = ((grey * np.float32(GREY_STEP), seen) for grey, seen in zip(greys, seen_masks, strict=True))
+    pairs = (
+        (grey * np.float32(GREY_STEP), seen) for grey, seen in zip(greys, seen_masks, strict=True)
+    )
     template = Template.average(lattice, pairs, nearness)
     trust = np.minimum(template.weights / np.average(template.weights, weights=nearness**4), 1)
-    return Atlases(Template(template.mean, trust.astype(np.float32)), np.array(greys), np.array(winners))
+    return Atlases(
+        Template(template.mean, trust.astype(np.float32)), np.array(greys), np.array(winners)
+    )

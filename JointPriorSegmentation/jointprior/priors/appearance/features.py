@@ -38,7 +38,9 @@ class Patches:
         self._pad = np.ceil(_MOST_STRETCH * farthest).astype(int)
         # An image finer than the training set's is first blurred to their resolution.
         finer = 0.4 * np.sqrt(np.maximum(unit**2 - image.spacing**2, 0))
-        blurred = [image.blurred(np.hypot(blur * unit, finer)) for blur, _, _ in _SCALES[image.ndim]]
+        blurred = [
+            image.blurred(np.hypot(blur * unit, finer)) for blur, _, _ in _SCALES[image.ndim]
+        ]
         pads = np.c_[self._pad, self._pad]
         self._layers = [np.pad(each.values, pads, mode="edge") for each in blurred]
         self._strides = np.array(self._layers[0].strides) // self._layers[0].itemsize

@@ -54,7 +54,9 @@ class Layout:
 def lay_out(means: Sequence[Raster], lattice: Raster) -> Layout:
     """`means` are the structures' mean distance maps, and `lattice` covers them all."""
     unit = float(lattice.spacing.min())
-    coarse = Raster.covering(lattice.corners(), 0.0, np.maximum(lattice.spacing, _BLEND_STEP * unit))
+    coarse = Raster.covering(
+        lattice.corners(), 0.0, np.maximum(lattice.spacing, _BLEND_STEP * unit)
+    )
     distances = np.stack([mean.sample_distance(coarse.points()) for mean in means], axis=-1)
     bodies = [mean.points(core(mean)) for mean in means]
     channels = np.zeros(len(means), int)

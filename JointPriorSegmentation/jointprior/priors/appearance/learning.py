@@ -96,10 +96,14 @@ def _lesson(
     picks = random.choice(np.flatnonzero(useful), min(_SAMPLES, 2 * int(useful.sum())))
     voxels = np.flatnonzero(near)[picks]
     jitter = random.normal(0, _SHIFT * unit, (truth.ndim, picks.size))
-    return _Lesson(patches, voxels, opinion.at(points[:, picks] + jitter), truth.values.take(voxels))
+    return _Lesson(
+        patches, voxels, opinion.at(points[:, picks] + jitter), truth.values.take(voxels)
+    )
 
 
-def _batches(lessons: Sequence[_Lesson], random: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+def _batches(
+    lessons: Sequence[_Lesson], random: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
     """Mix distorted draws from many lessons, for ever."""
     noise = random.standard_normal(_BATCH * 400, np.float32)
     while True:

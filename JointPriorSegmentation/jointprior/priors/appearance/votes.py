@@ -21,7 +21,9 @@ _LEAST_DISTANCE = 0.01
 
 def plain_votes(atlases: Atlases, channel_count: int) -> Array:
     """Return the share of the atlases that give each channel, with the channel last."""
-    counts = [(atlases.channels == c + 1).sum(axis=0, dtype=np.uint16) for c in range(channel_count)]
+    counts = [
+        (atlases.channels == c + 1).sum(axis=0, dtype=np.uint16) for c in range(channel_count)
+    ]
     return np.stack(counts, axis=-1) * np.float32(1 / len(atlases.channels))
 
 

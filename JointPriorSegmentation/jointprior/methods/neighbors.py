@@ -1,0 +1,71 @@
+"""`neighbor-distance` and `interaction`: the two published ways to segment neighbours together."""
+
+from __future__ import annotations
+
+from ..errors import JointPriorError
+from ..levelset.term import Term
+from ..priors.posed_shape import PosedShape
+from ..progress import Task
+from ..terms.attraction import ATTRACTION, EDGE_PULL, ESTIMATE_REPULSION, Attraction
+from ..terms.competition import COMPETITION, Competition
+from ..terms.local_region import LocalRegion
+from ..terms.neighbor_distance import NEIGHBOR_WEIGHT, POSITION_WEIGHT, NeighborDistance
+from ..terms.region import IMAGE_WEIGHT, Region
+from ..terms.repulsion import REPULSION, Repulsion
+from ..terms.shape import COUPLING, FLEXIBILITY, SHAPE_WEIGHT, ShapePull
+from ..terms.smoothness import Smoothness
+from .common import PRIOR_PARAMETERS, posed_shapes, prior_stage, require_seeds
+from .method import Method, Request, Stage, with_defaults
+
+
+def _neighbor_shapes(request: Request, method: str) -> Task[list[PosedShape]]:
+    prior = request.prior
+    assert prior is not None
+    if len(prior.structures) < 2:
+        raise JointPriorError(
+            f"The method {method} needs neighbours, and this prior has one structure. "
+            "Train with two or more, or use auto."
+        )
+    if not prior.has_images:
+        require_seeds(request, prior.structures)
+    return posed_shapes(request)
+
+
+def best_region(shapes: list[PosedShape]) -> Term:
+    """Return the learned local laws, or for a shape-only prior the image's own two."""
+    if shapes[0].model.intensities is not None:
+        return LocalRegion(shapes)
+    return Region(shapes[0].placement.image.values, pooled=True, exclusive=True)
+
+
+def interaction_terms(shapes: list[PosedShape]) -> list[Term]:
+    region = best_region(shapes)
+    return [region, Attraction(shapes, joint=True), Repulsion(), Competition(region), Smoothness()]
+
+
+def _start_neighbor_distance(request: Request) -> Task[Stage]:
+    shapes = yield from _neighbor_shapes(request, "neighbor-distance")
+    neighbors = NeighborDistance(shapes, shapes[0].placement.model.neighbors)
+    terms = [best_region(shapes), neighbors, ShapePull(shapes, joint=True), Smoothness()]
+    return prior_stage(request, shapes, terms)
+
+
+def _start_interaction(request: Request) -> Task[Stage]:
+    shapes = yield from _neighbor_shapes(request, "interaction")
+    return prior_stage(request, shapes, interaction_terms(shapes))
+
+
+_SHARED = (*PRIOR_PARAMETERS, IMAGE_WEIGHT, FLEXIBILITY, COUPLING)
+
+NEIGHBOR_DISTANCE = Method(
+    "neighbor-distance",
+    "Neighbours keep their usual relative shape and position (Yang, Staib and Duncan 2002).",
+    with_defaults([*_SHARED, NEIGHBOR_WEIGHT, POSITION_WEIGHT, SHAPE_WEIGHT], shape_weight=1.0),
+    _start_neighbor_distance,
+)
+INTERACTION = Method(
+    "interaction",
+    "Contours are drawn to their shapes, and repel and compete with each other (Yan 2009).",
+    (*_SHARED, ATTRACTION, REPULSION, COMPETITION, ESTIMATE_REPULSION, EDGE_PULL),
+    _start_interaction,
+)

@@ -1,0 +1,30 @@
+"""Another term, made stronger or weaker."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..arrays import Array
+from ..levelset.stencil import Stencil
+from ..levelset.term import State, Term
+
+
+class Scaled(Term):
+    def __init__(self, term: Term, factor: float) -> None:
+        self.name, self.role = term.name, term.role
+        self._term, self._factor = term, factor
+
+    def update(self, state: State) -> None:
+        self._term.update(state)
+
+    def force(self, state: State, index: int, at: Stencil) -> Array:
+        return self._factor * self._term.force(state, index, at)
+
+    def memory(self) -> Any:
+        return self._term.memory()
+
+    def recall(self, memory: Any) -> None:
+        self._term.recall(memory)
+
+    def estimate(self, index: int, voxels: Array) -> Array | None:
+        return self._term.estimate(index, voxels)
