@@ -208,7 +208,7 @@ class Run:
 
     def _check_labels(self, settings: Settings) -> None:
         known = {each.label for each in self._prior.structures} if self._prior else set()
-        for label in settings.labels() - known:
+        for label in settings.labels() - known - {0}:
             self._index(label)
 
     def _owners(self) -> Array:

@@ -28,6 +28,8 @@ class Parameter:
     integer: bool = False
     live: bool = True
     """False if a new value needs a new run."""
+    ordered: bool = False
+    """True if a pair's value depends on which label comes first."""
 
 
 class Settings:
@@ -45,7 +47,7 @@ class Settings:
 
     def get(self, name: str, *labels: int) -> float:
         """Return the value in force for the whole run, for one structure or for a pair."""
-        for key in (tuple(sorted(labels)), labels[:1], ()):
+        for key in (self._in_order(name, labels), labels[:1], ()):
             if (name, key) in self._values:
                 return self._values[name, key]
         return self._parameters[name].default
@@ -64,7 +66,10 @@ class Settings:
         if len(labels) > most or not all(label.isdecimal() for label in labels):
             form = ".".join([name, *["LABEL"] * most])
             raise JointPriorError(f"'{key}' is not a setting. Write it as {form}.")
-        return name, tuple(sorted(map(int, labels)))
+        return name, self._in_order(name, tuple(map(int, labels)))
+
+    def _in_order(self, name: str, labels: tuple[int, ...]) -> tuple[int, ...]:
+        return labels if self._parameters[name].ordered else tuple(sorted(labels))
 
     def _checked(self, key: str, value: float) -> float:
         parameter = self._parameters[key.split(".", maxsplit=1)[0]]

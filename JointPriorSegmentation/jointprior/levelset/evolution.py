@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -75,7 +76,8 @@ class Evolution:
             voxels = motion.contour.front if whole else motion.awake
             if voxels.size:
                 at = motion.contour.stencil(voxels)
-                values = motion.propose(at, self.force(index, at), time_step)
+                brake = math.prod(term.brake(index, at) for term in self.terms)
+                values = motion.propose(at, self.force(index, at), time_step * brake)
                 moves.append((motion, at, self._within_locks(index, voxels, values)))
 
         tolerance = state.weight(TOLERANCE.name) * time_step

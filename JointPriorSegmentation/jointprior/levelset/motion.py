@@ -32,7 +32,7 @@ class Motion:
         # A voxel's last direction (the sign) and one plus how often its step has been halved.
         self._history = np.zeros(self.contour.grid.size, np.float16)
 
-    def propose(self, at: Stencil, force: Array, time_step: float) -> Array:
+    def propose(self, at: Stencil, force: Array, time_step: Array | float) -> Array:
         """Return the new level set values at `at.voxels`."""
         unit = self.contour.grid.unit
         speed, stiffness = self._at_surface(at, force)

@@ -63,6 +63,10 @@ class Term(ABC):
         """Return the largest weight that the force puts on curvature, which limits the step."""
         return 0.0
 
+    def brake(self, index: int, at: Stencil) -> Array | float:  # noqa: ARG002
+        """Return a factor from 0 to 1 on a contour's speed. It changes no resting place."""
+        return 1.0
+
     def memory(self) -> Any:
         """Return what `update` carries between steps. It must never be changed in place."""
         return None

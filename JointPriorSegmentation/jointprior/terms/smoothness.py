@@ -15,17 +15,25 @@ SMOOTHNESS = Parameter(
 
 
 class Smoothness(Term):
+    """`factor` scales the weight, so that a coarse grid can keep the same length in millimetres."""
+
     name = "smoothness"
 
+    def __init__(self, factor: float = 1.0) -> None:
+        self._factor = factor
+
     def force(self, state: State, index: int, at: Stencil) -> Array:
-        return state.weight(SMOOTHNESS.name, index) * state.grid.unit * at.curvature()
+        return self._weight(state, index) * state.grid.unit * at.curvature()
 
     def energy(self, state: State) -> float:
         weighted_area = sum(
-            state.weight(SMOOTHNESS.name, index) * float(contour.stencil(contour.front).areas.sum())
+            self._weight(state, index) * float(contour.stencil(contour.front).areas.sum())
             for index, contour in enumerate(state.contours)
         )
         return weighted_area * state.grid.unit / state.grid.cell
 
     def diffusion(self, state: State) -> float:
-        return max(state.weight(SMOOTHNESS.name, index) for index in range(len(state.contours)))
+        return max(self._weight(state, index) for index in range(len(state.contours)))
+
+    def _weight(self, state: State, index: int) -> float:
+        return self._factor * state.weight(SMOOTHNESS.name, index)

@@ -1,0 +1,122 @@
+"""Probability maps laid over a scan, from a given atlas or from a trained prior."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from ..arrays import Array, transform
+from ..errors import JointPriorError
+from ..inputs import Atlas
+from ..priors.deformation import Level, Warp, deform
+from ..priors.locator import Locator
+from ..priors.placement import Placement
+from ..priors.pose import find_pose
+from ..priors.template import Template
+from ..progress import Progress, Task, portion
+from ..raster import Raster
+from ..scan import Scan, Window, cleaned
+from ..volume import resampled
+
+_WORKING_VOXELS = 600_000
+_LEVELS = (Level(2, 12, 1, 0.8), Level(1, 8, 1, 0.9))
+_CONTRAST_REACH, _MARGIN = 0.08, 0.03  # Of the atlas's extent.
+_LEAST_CORRELATION = 0.3
+
+
+class LaidAtlas(NamedTuple):
+    window: Window
+    maps: Array
+    """Probabilities of shape (class, voxel)."""
+
+
+def lay_given(atlas: Atlas, scan: Scan) -> Task[LaidAtlas]:
+    """Register an atlas by its image alone: its place in space is not trusted."""
+    source = Scan(atlas.template)
+    if source.ndim != scan.ndim or not atlas.maps or min(atlas.maps) < 1:
+        raise JointPriorError(
+            f"The atlas needs a {scan.ndim}D template, like the image, and a map for each label "
+            "from 1 up."
+        )
+    yield Progress(0, "Reading the atlas")
+    maps = [source.raster.holding(_probabilities(atlas, label, source)) for label in atlas.maps]
+    body = source.raster.points(np.sum([each.values for each in maps], axis=0) > 0.3)[:, ::7]
+    extent = float(np.ptp(body, axis=1).max())
+    reach, margin = _CONTRAST_REACH * extent, _MARGIN * extent
+    lattice = Raster.affordable(body, 2 * margin, source.raster.spacing, _WORKING_VOXELS)
+    step = float(lattice.spacing.min())
+    image = source.raster.holding(cleaned(source.raster.values)).coarsened(step).regridded(lattice)
+    cover = np.sum([each.blurred(step).regridded(lattice).values for each in maps], axis=0)
+    weights = np.clip(4 * lattice.holding(cover).blurred(margin / 2).values - 1, 0, 1)
+    template = Template(image.equalized(reach), weights)
+    locator = Locator(
+        centers=body.mean(axis=1, keepdims=True),
+        spreads=np.cov(body)[None],
+        orientations=source.axes[None],
+        grid_orientation=np.eye(scan.ndim),
+        size_spread=0.0,
+        template=template,
+        contrast_reach=reach,
+        usual_likeness=2 * _LEAST_CORRELATION,
+    )
+    found = yield from portion(find_pose(locator, scan, {}), 0.1, 0.4)
+    box = scan.raster.box_around(transform(found.pose, body), margin)
+    if found.score < _LEAST_CORRELATION or min(side.stop - side.start for side in box) < 2:
+        raise JointPriorError(
+            "The atlas does not overlap the image: no pose makes them alike. "
+            "Give a template of the same anatomy and sequence."
+        )
+    window = Window(scan, box)
+    laid = yield from portion(_registered(window, found.pose, template, reach, maps), 0.4, 1)
+    return LaidAtlas(window, laid)
+
+
+def lay_trained(placement: Placement) -> Task[LaidAtlas]:
+    """Turn each mean shape and its spread into a probability map, and register those."""
+    model = placement.model
+    maps = [
+        # The logistic of 1.7 z is close to the normal distribution of z.
+        shape.mean.holding(expit(-1.7 * shape.mean.values / shape.spread))
+        for shape in model.shapes
+    ]
+    template, reach = model.locator.template, model.locator.contrast_reach
+    laid = yield from _registered(placement.window, placement.pose, template, reach, maps)
+    return LaidAtlas(placement.window, laid)
+
+
+def _probabilities(atlas: Atlas, label: int, source: Scan) -> Array:
+    values = np.nan_to_num(source.squeezed(resampled(atlas.maps[label], source.volume)))
+    top = float(values.max())
+    if not 0 < top <= 255.5 or values.min() < -0.05 * top:
+        cause = "does not overlap its template" if top == 0 else f"runs up to {top:g}"
+        raise JointPriorError(
+            f"The atlas map of label {label} {cause}. "
+            "Give probabilities from 0 to 1 or 0 to 255, in the template's space."
+        )
+    scaled: Array = np.clip(values.astype(np.float32) / (255 if top > 1.5 else 1), 0, 1)
+    return scaled
+
+
+def _registered(
+    window: Window, pose: Array, template: Template | None, reach: float, maps: Sequence[Raster]
+) -> Task[Array]:
+    image = window.image
+    lattice = Raster.affordable(image.corners(), 0.0, image.spacing, _WORKING_VOXELS)
+    still = lattice.holding(np.zeros((*lattice.shape, lattice.ndim), np.float32))
+    warp = Warp(np.linalg.inv(pose), still)
+    if template is not None:
+        step = float(lattice.spacing.min())
+        fixed = image.coarsened(step).regridded(lattice).equalized(reach)
+        trust = template.mean.holding(template.weights).warped(warp.pose, lattice).values
+        task = deform([fixed], [template.mean], trust / trust.max(), warp, _LEVELS)
+        warp = yield from portion(task, 0, 0.9)
+    points = warp.points(lattice)
+    laid = []
+    for each in maps:
+        yield Progress(0.9, "Laying the atlas over the image")
+        values = (each.sample(points) * each.contains(points)).reshape(lattice.shape)
+        laid.append(lattice.holding(values).regridded(image).values.ravel())
+    return np.array(laid)

@@ -1,0 +1,114 @@
+"""Stochastic EM for Gaussian and shifted Rayleigh laws on a histogram (Baillard 2000)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+
+BINS = 256
+LEVELS = (np.arange(BINS) + 0.5) / BINS
+_RAYLEIGH_MEAN, _RAYLEIGH_SPREAD = np.sqrt(np.pi / 2), np.sqrt(2 - np.pi / 2)
+_ITERATIONS = 60
+_SAMPLES = 100_000
+_FLOOR = 1e-4  # A density that no voxel falls below, so that a Rayleigh's foot can still move.
+_WELL_REPRESENTED = 0.4  # Of the share of the seed's commonest class.
+
+
+class Law(NamedTuple):
+    """A Gaussian's mean and standard deviation, or a Rayleigh's shift and scale."""
+
+    rayleigh: bool
+    location: float
+    scale: float
+
+    def density(self) -> Array:
+        z = (LEVELS - self.location) / self.scale
+        factor = np.maximum(z, 0) if self.rayleigh else 1 / np.sqrt(2 * np.pi)
+        density: Array = factor * np.exp(-z * z / 2) / self.scale
+        return density
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Classes from dark to bright, over grey values from 0 to 1."""
+
+    laws: tuple[Law, ...]
+    shares: Array
+
+    def densities(self) -> Array:
+        """Return each class's share of the density, as (class, bin)."""
+        return self.shares[:, None] * (np.array([law.density() for law in self.laws]) + _FLOOR)
+
+    def posteriors(self) -> Array:
+        densities = self.densities()
+        posteriors: Array = densities / densities.sum(axis=0)
+        return posteriors
+
+    def classes_in(self, seed_counts: Array) -> Array:
+        """Mark the classes that are well represented in a seed's histogram."""
+        shares = self.posteriors() @ seed_counts
+        chosen: Array = shares >= _WELL_REPRESENTED * shares.max()
+        return chosen
+
+
+def binned(values: Array) -> Array:
+    return np.minimum(values * BINS, BINS - 1).astype(np.uint8)
+
+
+def histogram(bins: Array) -> Array:
+    return np.bincount(bins.ravel()[:: bins.size // 10**6 + 1], minlength=BINS).astype(float)
+
+
+def fit_mixture(counts: Array, seed_counts: Array, classes: int = 0) -> Mixture:
+    """Fit `classes` laws, or with 0 as many as the histogram has peaks, and at least two."""
+    peaks = _peaks(counts)
+    if max(classes or len(peaks), 2) == 2 and len(peaks) != 2:
+        # No two peaks to go by: the seed stands for one class, and the whole image for the other.
+        members = np.array([0.1 * seed_counts / seed_counts.sum(), 0.9 * counts / counts.sum()])
+    else:
+        centers = list(peaks[: classes or None])
+        while len(centers) < classes:
+            gaps = np.abs(LEVELS - np.c_[centers]).min(axis=0)
+            centers.append(LEVELS[(counts * gaps**2).argmax()])
+        nearest = np.abs(LEVELS - np.c_[centers]).argmin(axis=0)
+        members = counts * (nearest == np.c_[: len(centers)])
+
+    random = np.random.default_rng(0)
+    draws = np.rint(counts * min(_SAMPLES / counts.sum(), 1)).astype(int)
+    mixture = _from_members(members)
+    for _ in range(_ITERATIONS):
+        mixture = _from_members(random.multinomial(draws, mixture.posteriors().T).T)
+    return _from_members(counts * mixture.posteriors())
+
+
+def _from_members(members: Array) -> Mixture:
+    members = members[members.sum(axis=1) > 0]
+    members = members[np.argsort(members @ LEVELS / members.sum(axis=1))]
+    return Mixture(tuple(map(_best_law, members)), members.sum(axis=1) / members.sum())
+
+
+def _best_law(counts: Array) -> Law:
+    """Fit both laws by their moments, and keep the more likely."""
+    mean = float(np.average(LEVELS, weights=counts))
+    spread = max(float(np.sqrt(np.average((LEVELS - mean) ** 2, weights=counts))), 0.7 / BINS)
+    scale = spread / _RAYLEIGH_SPREAD
+    laws = Law(False, mean, spread), Law(True, mean - _RAYLEIGH_MEAN * scale, scale)
+    return max(laws, key=lambda law: float(counts @ np.log(law.density() + _FLOOR)))
+
+
+def _peaks(counts: Array) -> Array:
+    """Return the grey values of the histogram's clear peaks, the most prominent first."""
+    from scipy.signal import find_peaks  # noqa: PLC0415 - slow to import, and seldom needed
+
+    smooth = np.sqrt(ndimage.gaussian_filter1d(counts, 3, mode="constant"))
+    places, found = find_peaks(np.pad(smooth, 1), prominence=0)
+    prominences = found["prominences"]
+    # The square root of a count has the same noise everywhere, about a sixth after smoothing.
+    clear = prominences > np.maximum(0.03 * smooth[places - 1], 1)
+    peaks: Array = LEVELS[places[clear] - 1][np.argsort(-prominences[clear])]
+    return peaks

@@ -1,0 +1,100 @@
+"""The expected loss of each label, from Gaussian mixtures and an atlas (Verma et al. 2011)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..levelset.stencil import Stencil
+from ..levelset.term import State, Term
+from ..mixtures.gaussians import Gaussians
+from ..settings import Parameter, Settings
+from .region import IMAGE_WEIGHT
+
+LOSS = Parameter(
+    "loss", "Loss", 1.0, 0.01, 100,
+    "The cost of giving a voxel of the first label the second; 0 is background. "
+    "Raise it to make that mistake rarer.", scope="pair", ordered=True,
+)  # fmt: skip
+ATLAS_WEIGHT = Parameter(
+    "atlas_weight", "Atlas", 0.5, 0, 3,
+    "Raise it to trust the atlas's probabilities more against the grey values.",
+)  # fmt: skip
+COMPONENTS = Parameter(
+    "components", "Components", 3, 1, 8,
+    "Raise it to let each class's grey values take a more complex form.", integer=True, live=False,
+)  # fmt: skip
+
+_SAMPLES = 40_000
+_FIRST_ROUNDS = 3
+_REFIT_INTERVAL, _LAST_REFIT = 4, 12
+_ATLAS_DOUBT = 0.01
+_GAIN = 3.0  # Brings a difference of probabilities to the size of the other forces.
+
+
+class AtlasMixture(Term):
+    """Class 0 is the background. `channels` and `maps` are (channel or structure, voxel)."""
+
+    name = "mixture"
+    role = "image"
+
+    def __init__(
+        self, channels: Array, maps: Array, labels: Sequence[int], settings: Settings
+    ) -> None:
+        self._channels, self._maps = channels, maps
+        self._labels = (0, *labels)
+        self._settings = settings
+        # Far background would only teach the mixture about tissue that is never in question.
+        near = np.flatnonzero(maps.sum(axis=0) > 5 * _ATLAS_DOUBT)
+        self._voxels = near[:: near.size // _SAMPLES + 1]
+        self.samples = channels[:, self._voxels]
+        count = int(settings.get(COMPONENTS.name))
+        # A blurred atlas mixes the classes, so they start as single Gaussians on its sure parts.
+        members = self._atlas(self._voxels) ** 3
+        for _ in range(_FIRST_ROUNDS):
+            self.mixtures = [Gaussians.start(self.samples, each, 1) for each in members]
+            members = self.posteriors(self._voxels)
+        self.members: Array = members
+        self.mixtures = [
+            Gaussians.start(self.samples, each, count).refitted(self.samples, each)
+            for each in members
+        ]
+
+    def update(self, state: State) -> None:
+        self._settings = state.settings
+        if 0 < state.step <= _LAST_REFIT and state.step % _REFIT_INTERVAL == 0:
+            inside = np.array([contour.psi.take(self._voxels) < 0 for contour in state.contours])
+            self.members = np.vstack([~inside.any(axis=0), inside])
+            pairs = zip(self.mixtures, self.members, strict=True)
+            self.mixtures = [mixture.refitted(self.samples, each) for mixture, each in pairs]
+
+    def force(self, state: State, index: int, at: Stencil) -> Array:
+        return state.weight(IMAGE_WEIGHT.name, index) * _GAIN * self.regrets(at.voxels)[index]
+
+    def regrets(self, voxels: Array) -> Array:
+        """Return each structure's expected loss less that of the best other label."""
+        labels, settings = self._labels, self._settings
+        loss = np.array([[settings.get(LOSS.name, a, b) * (a != b) for a in labels] for b in labels])
+        risks = (loss / loss[loss > 0].mean()).astype(np.float32) @ self.posteriors(voxels)
+        return np.array([risks[k] - np.delete(risks, k, 0).min(axis=0) for k in range(1, len(loss))])
+
+    def posteriors(self, voxels: Array) -> Array:
+        samples = self._channels.take(voxels, axis=1)
+        prior = (self._atlas(voxels) + _ATLAS_DOUBT) ** self._settings.get(ATLAS_WEIGHT.name)
+        joint = prior * [mixture.components(samples).sum(axis=0) for mixture in self.mixtures]
+        # Where the atlas rules a class out, no grey value brings it back.
+        joint[1:] *= np.minimum(self._maps.take(voxels, axis=1).sum(axis=0) / _ATLAS_DOUBT / 5, 1)
+        posteriors: Array = joint / joint.sum(axis=0)
+        return posteriors
+
+    def memory(self) -> list[Gaussians]:
+        return self.mixtures
+
+    def recall(self, memory: list[Gaussians]) -> None:
+        self.mixtures = memory
+
+    def _atlas(self, voxels: Array) -> Array:
+        maps = self._maps.take(voxels, axis=1)
+        return np.vstack([np.maximum(1 - maps.sum(axis=0), 0), maps])
