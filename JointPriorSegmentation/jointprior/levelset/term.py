@@ -63,7 +63,7 @@ class Term(ABC):
         """Return the largest weight that the force puts on curvature, which limits the step."""
         return 0.0
 
-    def brake(self, index: int, at: Stencil) -> Array | float:  # noqa: ARG002
+    def brake(self, index: int, at: Stencil) -> Array | float:
         """Return a factor from 0 to 1 on a contour's speed. It changes no resting place."""
         return 1.0
 

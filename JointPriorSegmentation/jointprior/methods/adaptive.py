@@ -15,6 +15,7 @@ from ..levelset.contour import Contour
 from ..levelset.term import Term
 from ..mixtures.histogram import BINS, LEVELS, Mixture, binned, fit_mixture, histogram
 from ..progress import Progress, Task
+from ..raster import Raster
 from ..scan import Window
 from ..settings import Parameter, Settings
 from ..terms.adaptive import Adaptive
@@ -42,6 +43,7 @@ LAST_INSIDE = Parameter(
 )  # fmt: skip
 
 _FEW_VOXELS = 200_000
+_TOLERABLE_NOISE = 0.025  # Of the range of grey values.
 _POOLING = 0.6  # voxels
 # A coarse voxel hides thin gaps, so it must be this surely inside before the front takes it.
 _COARSE_THRESHOLD = 0.7
@@ -69,16 +71,35 @@ def _fit(
     """`seeds` are masks on the window."""
     if np.ptp(window.image.values) == 0:
         raise JointPriorError("The image is constant, so there is nothing to find in it.")
-    bins = binned(window.image.values)
-    counts, seed_counts = histogram(bins), [histogram(bins[seed]) for seed in seeds]
-    mixture = fit_mixture(counts, np.sum(seed_counts, axis=0), int(settings.get(CLASSES.name)))
-    insides, beliefs = [], []
-    for structure, own in zip(structures, seed_counts, strict=True):
-        inside = _inside_classes(mixture, own, structure, settings)
-        belief = mixture.posteriors()[inside].sum(axis=0).astype(np.float32)[bins]
-        insides.append(inside)
-        beliefs.append(window.image.holding(belief).blurred(_POOLING * window.grid.unit).values)
-    return _Fit(counts, mixture, insides, beliefs)
+    image, blur = window.image, _blur_needed(window.image)
+    bins = binned(image.values)
+    calm = binned(image.blurred(blur).values) if blur else bins
+    seed_counts = [histogram(calm[seed]) for seed in seeds]
+    classes = int(settings.get(CLASSES.name))
+    mixture = fit_mixture(histogram(calm), np.sum(seed_counts, axis=0), classes)
+    pairs = zip(seed_counts, structures, strict=True)
+    insides = [_inside_classes(mixture, counts, each, settings) for counts, each in pairs]
+    mixture = mixture.refitted(calm, bins)
+    # At the front, both sides are equally likely, however little of the image is inside.
+    posteriors = Mixture(mixture.laws, np.ones_like(mixture.shares)).posteriors()
+    pooling = max(blur, _POOLING * window.grid.unit)
+    beliefs = []
+    for inside, seed in zip(insides, seeds, strict=True):
+        table = posteriors[inside].sum(axis=0).astype(np.float32)
+        belief = image.holding(table[bins]).blurred(pooling).values
+        # Speckle leaves every voxel in doubt, so the seed sets what counts as sure.
+        gain = 0.5 / max(float(np.median(belief[seed])) - 0.5, 0.15)
+        beliefs.append(np.clip(0.5 + (belief - 0.5) * gain, 0, 1))
+    return _Fit(histogram(bins), mixture, insides, beliefs)
+
+
+def _blur_needed(image: Raster) -> float:
+    """Return the millimetres of blur at which classes show as peaks: none for a clean image."""
+    rows = np.moveaxis(image.values, int(image.spacing.argmin()), 0)[:, ::3]
+    # Two voxels apart, so that correlated speckle counts as noise too.
+    changes = np.abs(rows[2:] - rows[:-2])[rows[1:-1] > rows.mean()]
+    excess = float(np.median(changes)) / _TOLERABLE_NOISE - 1 if changes.size else 0.0
+    return float(min(0.7 * np.sqrt(max(excess, 0)), 2.0) * image.spacing.min())
 
 
 def _inside_classes(

@@ -58,7 +58,8 @@ def _mixture(
 ) -> AtlasMixture:
     channels = [window.image.values, *(_on_window(each, window) for each in request.channels)]
     labels = [structure.label for structure in structures]
-    return AtlasMixture(np.reshape(channels, (len(channels), -1)), maps, labels, request.settings)
+    flat = np.reshape(channels, (len(channels), -1))
+    return AtlasMixture(window.grid, flat, maps, labels, request.settings)
 
 
 def _on_window(channel: Volume, window: Window) -> Array:
@@ -86,7 +87,9 @@ def _densities(term: AtlasMixture) -> Densities:
     """Return the first channel's marginals, near the atlas's structures."""
     counts = histogram(binned(term.samples[0]))
     parts = [
-        Gaussians(m.shares, m.means[:, :1], m.covariances[:, :1, :1]).components(LEVELS[None]).sum(0)
+        Gaussians(m.shares, m.means[:, :1], m.covariances[:, :1, :1])
+        .components(LEVELS[None])
+        .sum(0)
         * members.mean()
         for m, members in zip(term.mixtures, term.members, strict=True)
     ]

@@ -60,7 +60,7 @@ _SHARED = (*PRIOR_PARAMETERS, IMAGE_WEIGHT, FLEXIBILITY, COUPLING)
 NEIGHBOR_DISTANCE = Method(
     "neighbor-distance",
     "Neighbours keep their usual relative shape and position (Yang, Staib and Duncan 2002).",
-    with_defaults([*_SHARED, NEIGHBOR_WEIGHT, POSITION_WEIGHT, SHAPE_WEIGHT], shape_weight=1.0),
+    with_defaults([*_SHARED, NEIGHBOR_WEIGHT, POSITION_WEIGHT, SHAPE_WEIGHT], flexibility=10),
     _start_neighbor_distance,
 )
 INTERACTION = Method(

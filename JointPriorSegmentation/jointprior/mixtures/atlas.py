@@ -23,7 +23,7 @@ from ..volume import resampled
 
 _WORKING_VOXELS = 600_000
 _LEVELS = (Level(2, 12, 1, 0.8), Level(1, 8, 1, 0.9))
-_CONTRAST_REACH, _MARGIN = 0.08, 0.03  # Of the atlas's extent.
+_CONTRAST_REACH, _MARGIN = 0.08, 0.04  # Of the atlas's extent.
 _LEAST_CORRELATION = 0.3
 
 

@@ -14,7 +14,7 @@ BINS = 256
 LEVELS = (np.arange(BINS) + 0.5) / BINS
 _RAYLEIGH_MEAN, _RAYLEIGH_SPREAD = np.sqrt(np.pi / 2), np.sqrt(2 - np.pi / 2)
 _ITERATIONS = 60
-_SAMPLES = 100_000
+_SAMPLES, _MOST_VOXELS = 100_000, 1_000_000
 _FLOOR = 1e-4  # A density that no voxel falls below, so that a Rayleigh's foot can still move.
 _WELL_REPRESENTED = 0.4  # Of the share of the seed's commonest class.
 
@@ -49,6 +49,13 @@ class Mixture:
         posteriors: Array = densities / densities.sum(axis=0)
         return posteriors
 
+    def refitted(self, own_bins: Array, other_bins: Array) -> Mixture:
+        """Sort voxels by this mixture, and fit those classes to their values in another image."""
+        stride = own_bins.size // _MOST_VOXELS + 1
+        own, other = own_bins.ravel()[::stride], other_bins.ravel()[::stride]
+        members = np.array([np.bincount(other, each[own], BINS) for each in self.posteriors()])
+        return Mixture(tuple(map(_best_law, members)), self.shares)
+
     def classes_in(self, seed_counts: Array) -> Array:
         """Mark the classes that are well represented in a seed's histogram."""
         shares = self.posteriors() @ seed_counts
@@ -61,7 +68,7 @@ def binned(values: Array) -> Array:
 
 
 def histogram(bins: Array) -> Array:
-    return np.bincount(bins.ravel()[:: bins.size // 10**6 + 1], minlength=BINS).astype(float)
+    return np.bincount(bins.ravel()[:: bins.size // _MOST_VOXELS + 1], minlength=BINS).astype(float)
 
 
 def fit_mixture(counts: Array, seed_counts: Array, classes: int = 0) -> Mixture:
@@ -103,7 +110,7 @@ def _best_law(counts: Array) -> Law:
 
 def _peaks(counts: Array) -> Array:
     """Return the grey values of the histogram's clear peaks, the most prominent first."""
-    from scipy.signal import find_peaks  # noqa: PLC0415 - slow to import, and seldom needed
+    from scipy.signal import find_peaks
 
     smooth = np.sqrt(ndimage.gaussian_filter1d(counts, 3, mode="constant"))
     places, found = find_peaks(np.pad(smooth, 1), prominence=0)

@@ -5,4 +5,11 @@ from .deep_brain import PHANTOM_STRUCTURES, phantom_case
 from .seeds import centre_seeds
 from .synthetic import arrow_case, ellipses_case
 
-__all__ = ["PHANTOM_STRUCTURES", "arrow_case", "carotid_case", "centre_seeds", "ellipses_case", "phantom_case"]
+__all__ = [
+    "PHANTOM_STRUCTURES",
+    "arrow_case",
+    "carotid_case",
+    "centre_seeds",
+    "ellipses_case",
+    "phantom_case",
+]

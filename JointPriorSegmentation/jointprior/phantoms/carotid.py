@@ -32,7 +32,9 @@ def carotid_case(seed: int) -> tuple[Case, Volume]:
         noise = ndimage.gaussian_filter(random.standard_normal(_SHAPE), width / _SPACING)
         return np.asarray(noise / noise.std())
 
-    echo = np.where(depth < 0, 0.2, 1 + 0.6 * np.exp(-depth.clip(0) ** 2)) * (1 + 0.12 * field(np.full(3, 3.0)))
+    echo = np.where(depth < 0, 0.2, 1 + 0.6 * np.exp(-(depth.clip(0) ** 2))) * (
+        1 + 0.12 * field(np.full(3, 3.0))
+    )
     # The envelope of a complex Gaussian field is Rayleigh, and the blur correlates it.
     speckle = np.hypot(field(_SPECKLE), field(_SPECKLE))
     image = 8 + 45 * ndimage.gaussian_filter(echo, _SPECKLE / _SPACING / 2) * speckle

@@ -23,19 +23,23 @@ def arrow_case(seed: int, noise: float = 20.0) -> Case:
     return _case(labels, np.where(labels > 0, 70.0, 190.0), noise, random, f"arrow-{seed:02}")
 
 
-def ellipses_case(seed: int, noise: float = 20.0) -> Case:
-    """Return two ellipses, as in Yang 2002, with a faint gap and one patch as bright as they are."""
+def ellipses_case(seed: int, noise: float = 20.0, *, patch: bool = False) -> Case:
+    """Return the two close, noisy ellipses of Yang 2002.
+
+    `patch` makes the scene harder than the paper's: a disc of the same grey overlaps the second.
+    """
     random = np.random.default_rng(seed)
     x, y = _coordinates(random)
     size = random.normal(1, 0.07, 2)
     labels = np.zeros(x.shape, np.uint8)
-    for label, (side, across, along) in enumerate([(-1, 17, 30), (1, 13, 21)], start=1):
-        across, along = np.array([across, along]) * size * random.normal(1, 0.015, 2)
+    for label, (side, radii) in enumerate([(-1, (17, 30)), (1, (13, 21))], start=1):
+        across, along = radii * size * random.normal(1, 0.015, 2)
         labels[((x - side * (across + 1.5)) / across) ** 2 + (y / along) ** 2 < 1] = label
     grey = np.where(labels > 0, 170.0, 70.0)
-    angle = random.uniform(-1, 1)
-    center = (14.5 + 17 * np.cos(angle)) * size[0], 25 * np.sin(angle) * size[1]
-    grey[np.hypot(x - center[0], y - center[1]) < 11] = 170
+    if patch:
+        angle = random.uniform(-1, 1)
+        center = (14.5 + 17 * np.cos(angle)) * size[0], 25 * np.sin(angle) * size[1]
+        grey[np.hypot(x - center[0], y - center[1]) < 11] = 170
     return _case(labels, ndimage.gaussian_filter(grey, 1.5), noise, random, f"ellipses-{seed:02}")
 
 

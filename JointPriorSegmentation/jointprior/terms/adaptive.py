@@ -53,7 +53,7 @@ class Adaptive(Term):
     def recall(self, memory: tuple[tuple[int, ...], ...]) -> None:
         self._volumes = memory
 
-    def warnings(self, state: State) -> list[str]:  # noqa: ARG002
+    def warnings(self, state: State) -> list[str]:
         return [
             f"{name} may have leaked: its growth nearly stopped, then sped up again. "
             "Raise the smoothness, or exclude the bridge."

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..levelset.grid import Grid
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term
+from ..mixtures.first_classes import first_classes
 from ..mixtures.gaussians import Gaussians
 from ..settings import Parameter, Settings
 from .region import IMAGE_WEIGHT
@@ -19,7 +21,7 @@ LOSS = Parameter(
     "Raise it to make that mistake rarer.", scope="pair", ordered=True,
 )  # fmt: skip
 ATLAS_WEIGHT = Parameter(
-    "atlas_weight", "Atlas", 0.5, 0, 3,
+    "atlas_weight", "Atlas", 0.35, 0, 3,
     "Raise it to trust the atlas's probabilities more against the grey values.",
 )  # fmt: skip
 COMPONENTS = Parameter(
@@ -28,7 +30,6 @@ COMPONENTS = Parameter(
 )  # fmt: skip
 
 _SAMPLES = 40_000
-_FIRST_ROUNDS = 3
 _REFIT_INTERVAL, _LAST_REFIT = 4, 12
 _ATLAS_DOUBT = 0.01
 _GAIN = 3.0  # Brings a difference of probabilities to the size of the other forces.
@@ -41,25 +42,23 @@ class AtlasMixture(Term):
     role = "image"
 
     def __init__(
-        self, channels: Array, maps: Array, labels: Sequence[int], settings: Settings
+        self, grid: Grid, channels: Array, maps: Array, labels: Sequence[int], settings: Settings
     ) -> None:
-        self._channels, self._maps = channels, maps
+        self._maps = maps
         self._labels = (0, *labels)
         self._settings = settings
         # Far background would only teach the mixture about tissue that is never in question.
-        near = np.flatnonzero(maps.sum(axis=0) > 5 * _ATLAS_DOUBT)
+        near = np.flatnonzero(maps.sum(axis=0) > _ATLAS_DOUBT / 2)
         self._voxels = near[:: near.size // _SAMPLES + 1]
-        self.samples = channels[:, self._voxels]
+        self.members, shading = first_classes(
+            channels[:, self._voxels], self._atlas(self._voxels), grid, self._voxels
+        )
+        self._channels = channels - shading
+        self.samples = self._channels[:, self._voxels]
         count = int(settings.get(COMPONENTS.name))
-        # A blurred atlas mixes the classes, so they start as single Gaussians on its sure parts.
-        members = self._atlas(self._voxels) ** 3
-        for _ in range(_FIRST_ROUNDS):
-            self.mixtures = [Gaussians.start(self.samples, each, 1) for each in members]
-            members = self.posteriors(self._voxels)
-        self.members: Array = members
         self.mixtures = [
             Gaussians.start(self.samples, each, count).refitted(self.samples, each)
-            for each in members
+            for each in self.members
         ]
 
     def update(self, state: State) -> None:
@@ -76,16 +75,20 @@ class AtlasMixture(Term):
     def regrets(self, voxels: Array) -> Array:
         """Return each structure's expected loss less that of the best other label."""
         labels, settings = self._labels, self._settings
-        loss = np.array([[settings.get(LOSS.name, a, b) * (a != b) for a in labels] for b in labels])
+        loss = np.array(
+            [[settings.get(LOSS.name, a, b) * (a != b) for a in labels] for b in labels]
+        )
         risks = (loss / loss[loss > 0].mean()).astype(np.float32) @ self.posteriors(voxels)
-        return np.array([risks[k] - np.delete(risks, k, 0).min(axis=0) for k in range(1, len(loss))])
+        return np.array(
+            [risks[k] - np.delete(risks, k, 0).min(axis=0) for k in range(1, len(loss))]
+        )
 
     def posteriors(self, voxels: Array) -> Array:
         samples = self._channels.take(voxels, axis=1)
         prior = (self._atlas(voxels) + _ATLAS_DOUBT) ** self._settings.get(ATLAS_WEIGHT.name)
         joint = prior * [mixture.components(samples).sum(axis=0) for mixture in self.mixtures]
         # Where the atlas rules a class out, no grey value brings it back.
-        joint[1:] *= np.minimum(self._maps.take(voxels, axis=1).sum(axis=0) / _ATLAS_DOUBT / 5, 1)
+        joint[1:] *= np.minimum(self._maps.take(voxels, axis=1).sum(axis=0) / _ATLAS_DOUBT, 1)
         posteriors: Array = joint / joint.sum(axis=0)
         return posteriors
 

@@ -15,7 +15,7 @@ from .repulsion import near_contours
 from .shape import ShapePull
 
 ATTRACTION = Parameter(
-    "attraction", "Attraction", 4.0, 0, 20,
+    "attraction", "Attraction", 5.0, 0, 20,
     "Raise it to hold the contour closer to its shape estimate.", scope="structure",
 )  # fmt: skip
 ESTIMATE_REPULSION = Parameter(

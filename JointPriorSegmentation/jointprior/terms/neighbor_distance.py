@@ -18,7 +18,7 @@ from ..priors.posed_shape import PosedShape
 from ..settings import Parameter
 
 NEIGHBOR_WEIGHT = Parameter(
-    "neighbor_weight", "Neighbour distance", 1.0, 0, 10,
+    "neighbor_weight", "Neighbour distance", 1.5, 0, 10,
     "Raise it to hold two structures closer to their usual relative shape.", scope="pair",
 )  # fmt: skip
 POSITION_WEIGHT = Parameter(
@@ -68,8 +68,8 @@ class NeighborDistance(Term):
                 energy += self._add_position(state, pair, source, target, pulls)
         pulls = [pull / max(count, 1) for pull, count in zip(pulls, partners, strict=True)]
         # A normal that now hits and now misses would make the force flicker.
-        for new, old in zip(pulls, self._pulls.by_contour, strict=False):
-            new += _RELAXATION * (old - new)
+        pairs = zip(pulls, self._pulls.by_contour or pulls, strict=True)
+        pulls = [new + _RELAXATION * (old - new) for new, old in pairs]
         self._pulls = _Pulls(pulls, energy)
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
