@@ -32,6 +32,12 @@ def training_folder(args: Namespace) -> TrainingFolder:
     if cases.unlabelled:
         first, more = cases.unlabelled[0], len(cases.unlabelled) - 1
         warn(f"{first}{f' and {more} more' if more else ''}: left out, for lack of a label.")
-    if args.structures is None:
-        return cases
-    return cases.choose([key for key in args.structures.split(",") if key.strip()])
+    if args.structures is not None:
+        return cases.choose([key for key in args.structures.split(",") if key.strip()])
+    for structure, count in cases.counts.items():
+        if structure not in cases.structures:
+            warn(
+                f"{structure.name} (label {structure.label}) is left out, since it is missing "
+                f"from {len(cases) - count} of the {len(cases)} cases."
+            )
+    return cases.choose([structure.label for structure in cases.structures])

@@ -42,13 +42,17 @@ class TrainingFolder(Sequence[Case]):
         return (*self.label_paths, *filter(None, self.image_paths), *self.unlabelled)
 
     @cached_property
+    def counts(self) -> dict[Structure, int]:
+        """How many cases have each structure. Finding out reads every label file."""
+        counts = Counter(s for path in self.label_paths for s in read_labels(path, self.known)[1])
+        return dict(sorted(counts.items(), key=lambda item: item[0].label))
+
+    @property
     def structures(self) -> tuple[Structure, ...]:
-        """The chosen structures, or else those in most of the cases, which reads every label."""
+        """The chosen structures, or else those in most of the cases."""
         if self.chosen is not None:
             return self.chosen
-        counts = Counter(s for path in self.label_paths for s in read_labels(path, self.known)[1])
-        usual = [structure for structure, count in counts.items() if 2 * count > len(self)]
-        return tuple(sorted(usual, key=lambda structure: structure.label))
+        return tuple(each for each, count in self.counts.items() if 2 * count > len(self))
 
     def choose(self, keys: Sequence[int | str]) -> TrainingFolder:
         """Narrow to some structures, by label or name. Other segments no longer hide them."""
