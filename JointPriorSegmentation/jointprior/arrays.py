@@ -47,7 +47,8 @@ def box_shape(box: Box) -> tuple[int, ...]:
 def corners(shape: tuple[int, ...]) -> Array:
     """Return the coordinates (axis, corner) of an array's corner voxels."""
     unit = np.indices((2,) * len(shape)).reshape(len(shape), -1)
-    return unit * (np.array(shape)[:, None] - 1)
+    far: Array = unit * (np.array(shape)[:, None] - 1)
+    return far
 
 
 def transform(matrix: Array, points: Array) -> Array:

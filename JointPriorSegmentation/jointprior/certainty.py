@@ -35,7 +35,8 @@ def beliefs(stage: Stage, index: int) -> tuple[Array, Array]:
 
 def doubt(belief: Array, inside: Array) -> Array:
     """Return twice the probability that a voxel is wrong, up to 1 for a toss of a coin."""
-    return np.minimum(2 * np.where(inside, 1 - belief, belief), 1)
+    twice: Array = np.minimum(2 * np.where(inside, 1 - belief, belief), 1)
+    return twice
 
 
 def expected_dice(belief: Array, inside: Array, volume: int) -> float:

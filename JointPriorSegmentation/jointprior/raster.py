@@ -65,8 +65,8 @@ class Raster:
 
     def contains(self, points: Array) -> Array:
         index = self.index(points)
-        within: Array = ((index >= -0.5) & (index <= np.array(self.shape)[:, None] - 0.5)).all(0)
-        return within
+        within = (index >= -0.5) & (index <= np.array(self.shape)[:, None] - 0.5)
+        return np.asarray(within.all(axis=0))
 
     def box_around(self, points: Array, margin: Array | float = 0.0) -> Box:
         return box_around(self.index(points), margin / self.spacing, self.shape)

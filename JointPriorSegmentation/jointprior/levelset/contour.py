@@ -38,6 +38,8 @@ class Contour:
         """Start from the zero level of `field`, which covers `box`, or else the whole grid."""
         self.grid = grid
         self.psi = np.empty(grid.size, np.float32)
+        self.front: Array
+        self._on_front: Array
         self.reset(field, box)
 
     def reset(self, field: Array, box: Box | None = None) -> None:
@@ -73,7 +75,8 @@ class Contour:
 
     def occupancy(self, voxels: Array, ramp: float = 1.0) -> Array:
         """Return the smoothed indicator: 1 inside, 0 outside, and `ramp` voxels between."""
-        return np.clip(0.5 - self.psi.take(voxels) / (ramp * self.grid.unit), 0, 1)
+        share: Array = np.clip(0.5 - self.psi.take(voxels) / (ramp * self.grid.unit), 0, 1)
+        return share
 
     def covered(self) -> tuple[Array, Array]:
         """Return the voxels whose occupancy is above zero, and that occupancy."""
@@ -118,7 +121,7 @@ class Contour:
         self._set_front(snapshot.band[: snapshot.front_size].astype(np.intp))
 
     def _set_front(self, front: Array) -> None:
-        self.front: Array = front
+        self.front = front
         self._on_front = np.zeros(self.grid.size, bool)
         self._on_front[front] = True
 

@@ -25,7 +25,7 @@ def _depth(mask: Array, spacing: Array) -> Array:
         mask, spacing, return_distances=False, return_indices=True
     )
     squared = np.zeros(mask.shape, np.float32)
-    for axis, here in enumerate(np.indices(mask.shape, np.int32, sparse=True)):
+    for axis, here in enumerate(np.ix_(*map(np.arange, mask.shape))):
         gap = np.maximum(np.abs(nearest[axis] - here).astype(np.float32) - 0.5, 0)
         squared += (gap * np.float32(spacing[axis])) ** 2
     return np.sqrt(squared)

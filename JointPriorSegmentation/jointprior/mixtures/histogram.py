@@ -64,7 +64,8 @@ class Mixture:
 
 
 def binned(values: Array) -> Array:
-    return np.minimum(values * BINS, BINS - 1).astype(np.uint8)
+    bins: Array = np.minimum(values * BINS, BINS - 1).astype(np.uint8)
+    return bins
 
 
 def histogram(bins: Array) -> Array:

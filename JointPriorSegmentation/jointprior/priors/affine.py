@@ -90,7 +90,7 @@ def fit(
         travel = step * radius
         damping *= 0.6 if (travel * previous).sum() < 0 else 1.0
         previous, length = travel, float(np.linalg.norm(travel))
-        step *= damping * min(1, 0.3 * np.linalg.norm(radius[:-1]) / max(length, 1e-30))
+        step *= damping * min(1, 0.3 * float(np.linalg.norm(radius[:-1])) / max(length, 1e-30))
         linear = step[:, :-1]
         pose = pose @ affine(np.eye(ndim) - linear, linear @ center - step[:, -1])
         if length * damping < _SETTLED * probe.step:
@@ -111,7 +111,7 @@ def _penalty(stiffness: Stiffness, radius: Array) -> Array:
         + (identity - turn - scale) / stiffness.strain**2
     )
     # A shift is all but free; a trace of stiffness keeps a featureless axis solvable.
-    penalty = np.eye(ndim * (ndim + 1)) / np.sum(radius[:-1] ** 2)
+    penalty: Array = np.eye(ndim * (ndim + 1)) / np.sum(radius[:-1] ** 2)
     linear = np.arange(len(penalty)) % (ndim + 1) < ndim
     penalty[np.ix_(linear, linear)] = precision
     return penalty

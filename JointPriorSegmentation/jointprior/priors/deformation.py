@@ -28,7 +28,7 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True)
 class Warp:
-    """The map from x to `pose @ (x + displacement(x))`. The displacement's channels are its axes."""
+    """The map from x to `pose @ (x + displacement(x))`. Its channels are the axes."""
 
     pose: Array
     displacement: Raster
@@ -43,7 +43,7 @@ class Warp:
         forward = self.displacement
         lattice = Raster.covering(forward.corners(), 3 * step, np.maximum(forward.spacing, step))
         points = lattice.points()
-        back = np.zeros((points.shape[1], lattice.ndim), np.float32)
+        back: Array = np.zeros((points.shape[1], lattice.ndim), np.float32)
         for _ in range(_INVERSE_ITERATIONS):
             # Half steps converge even where the warp stretches threefold.
             back = (back - forward.sample(points + back.T)) / 2
@@ -116,4 +116,5 @@ class _Smoother:
         shape = field.shape
         for axis, matrix in enumerate(self._matrices[:-1], start=1):
             field = matrix @ field.reshape(-1, shape[axis], int(np.prod(shape[axis + 1 :])))
-        return (field.reshape(-1, shape[-1]) @ self._matrices[-1].T).reshape(shape)
+        smooth: Array = (field.reshape(-1, shape[-1]) @ self._matrices[-1].T).reshape(shape)
+        return smooth

@@ -25,7 +25,7 @@ _LEAST_SPREAD = 0.5  # voxels
 
 @dataclass(frozen=True, eq=False)
 class Landmarks:
-    """Places on a mean surface with their normals, as (axis, place). They make points correspond."""
+    """Places on a mean surface with their normals, as (axis, place). Points correspond by them."""
 
     points: Array
     normals: Array

@@ -37,8 +37,10 @@ class Placement:
     def notes(self) -> list[str]:
         if self.likeness is not None and self.likeness < _UNLIKE:
             return [
-                f"The image is unlike the training images: it matches them {self.likeness:.0%} as "
-                "well as they match each other. Check the anatomy and the sequence, or give seeds."
+                (
+                    f"The image is unlike the training images: it matches them {self.likeness:.0%} as "
+                    "well as they match each other. Check the anatomy and the sequence, or give seeds."
+                )
             ]
         return []
 

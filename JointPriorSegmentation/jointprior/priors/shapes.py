@@ -17,7 +17,7 @@ _POSE_VOXELS, _POSE_MARGIN = 12_000, 5
 _MOST_MODES = 16
 _BAND = 3.0  # voxels
 _LOCAL_BLUR = 1.5  # voxels
-# A per-voxel variance from few cases is noisy, so it is mixed with this many cases' worth of its mean.
+# A per-voxel variance from few cases is noisy, so this many cases of its mean are added.
 _POOLED_CASES = 4
 _LEAST_SHAPE_SPREAD = 0.4  # voxels
 _LEAST_GREY_VARIANCE = 0.01

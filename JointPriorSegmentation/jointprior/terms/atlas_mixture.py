@@ -70,7 +70,10 @@ class AtlasMixture(Term):
             self.mixtures = [mixture.refitted(self.samples, each) for mixture, each in pairs]
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
-        return state.weight(IMAGE_WEIGHT.name, index) * _GAIN * self.regrets(at.voxels)[index]
+        regrets: Array = (
+            state.weight(IMAGE_WEIGHT.name, index) * _GAIN * self.regrets(at.voxels)[index]
+        )
+        return regrets
 
     def regrets(self, voxels: Array) -> Array:
         """Return each structure's expected loss less that of the best other label."""

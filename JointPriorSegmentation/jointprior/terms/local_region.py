@@ -50,7 +50,7 @@ class LocalRegion(Term):
     def _fit(self, state: State, index: int) -> Array:
         """Return how much brighter and noisier each side is than it was in training.
 
-        Only voxels on which the contour and the mean shape agree count, so a leak cannot feed itself.
+        Only voxels on which the contour and the mean shape agree count, so no leak feeds itself.
         """
         voxels, mean_distance, laws = self._samples[index]
         inside = state.contours[index].psi.take(voxels) < 0

@@ -117,7 +117,7 @@ class NeighborDistance(Term):
         error = np.clip(error, -_FARTHEST, _FARTHEST)
         weight = state.weight(POSITION_WEIGHT.name, pair.source, pair.target)
         pulls[pair.source][:, 0] -= weight * error @ source.normals
-        return weight * float(error @ error) * source.normals.shape[1] / 4
+        return weight * float(error @ error) * len(source.normals.T) / 4
 
     def _body(self, state: State, index: int) -> Body | None:
         contour, window = state.contours[index], self._placement.window
@@ -129,7 +129,8 @@ class NeighborDistance(Term):
 
     def _look_up(self, tree: KDTree, voxels: Array) -> Array:
         places = tree.query(self._placement.window.points(voxels).T, _NEAREST_LANDMARKS)[1]
-        return np.minimum(places, tree.n - 1)
+        found: Array = np.minimum(places, tree.n - 1)
+        return found
 
 
 def _labels(state: State, pair: Pair) -> tuple[int, int]:

@@ -25,7 +25,7 @@ _STRONGEST = 5.0
 
 
 def gaussian_contest(values: Array, laws: Array) -> Array:
-    """Return the log odds against the inside. `laws` is its mean and variance, then the outside's."""
+    """Return the log odds against the inside. `laws` is each side's mean and variance."""
     inside_mean, inside_variance, outside_mean, outside_variance = laws
     odds = (
         (values - inside_mean) ** 2 / inside_variance

@@ -37,8 +37,10 @@ class Appearance:
         if excess <= max(_ODD_DEVIATIONS * logs.std(), np.log(_ODD_RATIO)):
             return []
         return [
-            f"The image is unlike the training images: it differs from their mean "
-            f"{np.exp(excess):.1f} times as much as they do. Check the result."
+            (
+                f"The image is unlike the training images: it differs from their mean "
+                f"{np.exp(excess):.1f} times as much as they do. Check the result."
+            )
         ]
 
 

@@ -112,6 +112,7 @@ def _with_halo(values: Array, tile: Box, halo: Array) -> Array:
     sizes = values.shape[-len(tile) :]
     low = box_start(tile) - halo
     high = np.array([side.stop for side in tile]) + halo
-    crop = values[(..., *map(slice, np.maximum(low, 0), high))]
+    whole = (slice(None),) * (values.ndim - len(tile))
+    crop = values[(*whole, *map(slice, np.maximum(low, 0), high))]
     pads = np.c_[np.maximum(-low, 0), np.maximum(high - sizes, 0)]
-    return np.pad(crop, [(0, 0)] * (values.ndim - len(tile)) + pads.tolist(), mode="edge")
+    return np.pad(crop, [(0, 0)] * len(whole) + pads.tolist(), mode="edge")
