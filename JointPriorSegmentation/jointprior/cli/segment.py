@@ -86,9 +86,12 @@ def _check_outputs(planner: Planner, folder: Path) -> None:
     pairs = [planner.outputs(image) for image in planner.images]
     outputs = [path for pair in pairs for path in pair if path is not None]
     refuse_overwriting([*outputs, *([folder / TABLE] if planner.is_cohort else [])], planner.inputs)
+    for labels, uncertainty in pairs:
+        check_writable(labels)
+        if uncertainty is not None:
+            check_writable(uncertainty, dtype=float)
     seen = set()
     for path in outputs:
-        check_writable(path)
         if path.resolve() in seen:
             raise JointPriorError(f"{path}: two outputs would share this file. Rename one.")
         seen.add(path.resolve())

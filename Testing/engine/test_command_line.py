@@ -1,0 +1,142 @@
+"""The commands, on single scans."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from jointprior import Prior, Volume, segment
+from jointprior.files import read_image, read_labels, write_image, write_preset
+from jointprior.phantoms import PHANTOM_STRUCTURES, centre_seeds
+from jointprior.validation.metrics import compare
+
+SEGMENT = "segment scan.nii.gz --prior prior.jprior"
+
+
+@pytest.fixture(autouse=True)
+def _desk(study, tmp_path, monkeypatch):
+    """Work in a folder with a scan, its labels, a prior and the training cases."""
+    shutil.copy(study / "test/images/case10.nii.gz", tmp_path / "scan.nii.gz")
+    shutil.copy(study / "test/labels/case10.nii.gz", tmp_path / "truth.nii.gz")
+    shutil.copy(study / "prior.jprior", tmp_path)
+    shutil.copytree(study / "train", tmp_path / "train")
+    monkeypatch.chdir(tmp_path)
+
+
+def dice(path, label):
+    return compare(read_labels(path)[0], read_image("truth.nii.gz"), label).dice
+
+
+def test_train_names_and_inspect(command, tmp_path):
+    (tmp_path / "names.csv").write_text("label,name\n1,Seahorse\n3,Fluid\n")
+    arguments = "train train --structures 3,seahorse --names names.csv -o new/p.jprior"
+    status, printed, complaints = command(*arguments.split())
+    assert (status, complaints) == (0, "")
+    structures = Prior.load("new/p.jprior").structures
+    assert [(each.label, each.name) for each in structures] == [(3, "Fluid"), (1, "Seahorse")]
+    assert command("inspect", "new/p.jprior") == (0, printed, "")
+    assert "from 4 cases" in printed and "crops of the training images" in printed
+
+
+def test_labels_alone_train_a_shape_only_prior(command):
+    status, printed, _ = command("train", "train/labels", "-o", "shape.jprior")
+    assert status == 0 and "shape-only" in printed and "crops" not in printed
+
+
+def test_a_result_equals_the_librarys_and_carries_names(command):
+    arguments = f"{SEGMENT} -o result.seg.nrrd --uncertainty doubt.nii.gz"
+    status, printed, _ = command(*arguments.split())
+    assert status == 0 and "Hippocampus" in printed
+    expected = segment(read_image("scan.nii.gz"), Prior.load("prior.jprior"))
+    labels, structures = read_labels("result.seg.nrrd")
+    assert structures == PHANTOM_STRUCTURES and dice("result.seg.nrrd", 1) > 0.85
+    np.testing.assert_array_equal(labels.voxels, expected.labels.voxels)
+    doubt = read_image("doubt.nii.gz")
+    assert doubt.shape == labels.shape
+    assert doubt.voxels.sum() == pytest.approx(expected.uncertainty.voxels.sum(), 1e-4)
+
+
+def test_seeds_from_a_folder_need_no_prior(command, tmp_path):
+    position = centre_seeds(read_image("truth.nii.gz")).points[3][0].tolist()
+    markup = {"coordinateSystem": "RAS", "controlPoints": [{"label": "3", "position": position}]}
+    (tmp_path / "seeds").mkdir()
+    (tmp_path / "seeds/scan.mrk.json").write_text(json.dumps({"markups": [markup]}))
+    arguments = "segment scan.nii.gz --method chan-vese --seeds seeds -o out/"
+    assert command(*arguments.split())[0] == 0
+    assert dice("out/scan.nii.gz", 3) > 0.8
+
+
+def test_set_overrides_a_preset(command):
+    write_preset("mine.json", "joint", {"max_steps": 2, "smoothness": 4})
+    assert command(*f"{SEGMENT} --preset mine.json --set max_steps=9 -o out.nii".split())[0] == 0
+    image, prior = read_image("scan.nii.gz"), Prior.load("prior.jprior")
+    for steps in (2, 9):
+        found = segment(
+            image, prior, method="joint", settings={"max_steps": steps, "smoothness": 4}
+        )
+        assert np.array_equal(found.labels.voxels, read_image("out.nii").voxels) == (steps == 9)
+
+
+def test_include_and_exclude_hold(command):
+    truth = read_image("truth.nii.gz")
+    include, exclude = np.zeros_like(truth.voxels), truth.voxels == 3
+    include[:3, :3] = 2
+    write_image("in.nrrd", Volume(include, truth.voxel_to_ras))
+    write_image("ex.nrrd", Volume(exclude, truth.voxel_to_ras))
+    assert command(*f"{SEGMENT} --include in.nrrd --exclude ex.nrrd -o out.mha".split())[0] == 0
+    found = read_image("out.mha").voxels
+    assert (found[:3, :3] == 2).all() and not found[exclude].any()
+
+
+def test_warnings_go_to_stderr(command):
+    image = read_image("scan.nii.gz")
+    write_image("ex.nrrd", Volume(image.voxels > -1, image.voxel_to_ras))
+    status, printed, complaints = command(*f"{SEGMENT} --exclude ex.nrrd -o out.nii".split())
+    assert status == 0 and "warning: scan.nii.gz: " in complaints and "warning" not in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("", "required: COMMAND"),
+        ("inspect scan.nii.gz", "scan.nii.gz: this is not a prior"),
+        ("inspect train", "train: this is a folder"),
+        ("train nowhere -o p.jprior", "nowhere: there is no such folder"),
+        ("train train --structures 7 -o p.jprior", "(label 7) is missing from case0"),
+        ("train train -o train/labels/case0.nii.gz", "one of the inputs"),
+        ("train train -o p.nii.gz", "End it in .jprior"),
+        ("segment scan.nii.gz -o o.nii", "Give --prior"),
+        ("segment lost.nii --prior prior.jprior -o o.nii", "lost.nii: there is no such file"),
+        ("segment train --prior prior.jprior -o out", "Did you mean train/images?"),
+        ("segment train/images --prior prior.jprior -o o.nii", "needs a folder of results"),
+        ("segment train/images --prior prior.jprior -o train/images", "one of the inputs"),
+        (f"{SEGMENT} -o train/../scan.nii.gz", "one of the inputs"),
+        (f"{SEGMENT} --include truth.nii.gz -o truth.nii.gz", "one of the inputs"),
+        (f"{SEGMENT} -o o.nii --uncertainty o.nii", "two outputs"),
+        (f"{SEGMENT} -o o.nii --uncertainty u.png", "u.png: PNG holds"),
+        (f"{SEGMENT} -o o.jpg", "o.jpg: the extension names no format"),
+        (f"{SEGMENT} -o prior.jprior/o.nii", "cannot be written"),
+        (f"{SEGMENT} -o o.nii --method snake", "no method 'snake'"),
+        (f"{SEGMENT} -o o.nii --set smothness=1", "Did you mean smoothness?"),
+        (f"{SEGMENT} -o o.nii --set balance=7", "from 0 to 1"),
+        (f"{SEGMENT} -o o.nii --set balance", "NAME=NUMBER"),
+        (f"{SEGMENT} -o o.nii --jobs 0", "from 1 up"),
+        (f"{SEGMENT} -o o.nii --atlas 2=truth.nii.gz", "takes no --atlas"),
+        (f"{SEGMENT} -o o.nii --seeds train/labels", "has this case's name"),
+        (f"{SEGMENT} -o o.nii --preset scan.nii.gz", "scan.nii.gz: this is not UTF-8"),
+    ],
+)
+def test_a_users_error_is_one_line_and_changes_nothing(command, tmp_path, arguments, cause):
+    def contents():
+        return {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+
+    before = contents()
+    status, printed, complaints = command(*arguments.split())
+    assert (status, printed, complaints.count("\n")) == (2, "", 1)
+    assert cause in complaints and contents() == before
+
+
+def test_a_link_to_an_input_is_an_input(command, tmp_path):
+    (tmp_path / "link.nii.gz").hardlink_to("scan.nii.gz")
+    assert "one of the inputs" in command(*f"{SEGMENT} -o link.nii.gz".split())[2]
