@@ -57,7 +57,7 @@ def align(cases: Sequence[StoredCase]) -> Task[Alignment]:
     poses = []
     for number, (case, maps) in enumerate(zip(cases, by_case, strict=True)):
         yield Progress(0.4 + 0.2 * number / len(cases), "Aligning the cases")
-        poses.append(_first_pose(target, reference, case, maps))
+        poses.append(_first_pose(target, reference.axes, case, maps))
     for _ in range(2):
         poses = _centered(poses)
         target = _Target([_mean(maps, poses, spacing) for maps in distances])
@@ -80,6 +80,16 @@ def align(cases: Sequence[StoredCase]) -> Task[Alignment]:
             local = [pose @ np.linalg.inv(drift) for pose in local]
         local_poses.append(local)
     return Alignment(spacing, poses, local_poses, distances)
+
+
+def align_to_means(case: StoredCase, means: Sequence[Raster], axes: Array) -> list[Array]:
+    """Return a case's distance maps on a finished model's lattices. `axes` turns those to RAS."""
+    maps = [case.distance(k, _MARGIN * mean.spacing.min()) for k, mean in enumerate(means)]
+    pose = _first_pose(_Target(means), axes, case, maps)
+    return [
+        aligned_distances([own], [_Target([mean]).fit([own], pose, _LOCAL, pose)], mean)[0]
+        for own, mean in zip(maps, means, strict=True)
+    ]
 
 
 class _Target:
@@ -118,9 +128,7 @@ class _Target:
         return residual
 
 
-def _first_pose(
-    target: _Target, reference: StoredCase, case: StoredCase, maps: Sequence[Raster]
-) -> Array:
+def _first_pose(target: _Target, axes: Array, case: StoredCase, maps: Sequence[Raster]) -> Array:
     centers = np.array([_center(each) for each in maps]).T
     scale = _size(maps) / target.size
     spacing = case.labels.spacing
@@ -134,7 +142,7 @@ def _first_pose(
         fits = [target.fit(maps, start, _GROUP, start) for start in starts]
         return min(((target.misfit(maps, pose), pose) for pose in fits), key=lambda pair: pair[0])
 
-    usual = rotations.distinct([case.axes.T @ reference.axes, np.eye(len(spacing))])
+    usual = rotations.distinct([case.axes.T @ axes, np.eye(len(spacing))])
     misfit, pose = best(usual)
     turned = rotations.toward(usual[0], target.centers, centers, spacing)
     others = rotations.spins(turned, spacing) or [
