@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from jointprior import train
 from jointprior.cli import main
+from jointprior.cli.workers import one_blas_thread
 from jointprior.files import read_cases, write_image
 from jointprior.phantoms import PHANTOM_STRUCTURES, phantom_case
 
@@ -16,6 +17,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _as_on_the_command_line():
+    with one_blas_thread():
+        yield
 
 
 @pytest.fixture(scope="session")

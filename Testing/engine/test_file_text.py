@@ -91,6 +91,7 @@ def test_a_box_is_a_region(tmp_path):
         ("a.fcsv", fcsv({"é": (1, 2, 3)}).encode("cp1252"), "Save it as UTF-8"),
         ("a.mrk.json", markups({}).encode(), "no placed points"),
         ("a.mrk.json", markups({"a": (1, 2, 3)}).encode()[:-9], "not valid JSON"),
+        ("a.mrk.json", markups({}).replace("undefined", "set").encode(), "no positionStatus"),
         ("a.txt", b"1 2 3", "not seeds"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -119,6 +120,20 @@ def test_tables_of_names(tmp_path, name, text, color):
     (structure,) = read_names(tmp_path / name)
     assert (structure.label, structure.name) == (300, "Côte gauche")
     assert color in (None, structure.color)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("label,name\nn/a,Liver\n2,Spleen", "'n/a' is not a label value"),
+        ("label,r,g,b\n1,10,20,30", "Give the names a column"),
+        ("1,Liver\n1,Spleen", "listed twice"),
+    ],
+)
+def test_a_doubtful_table_of_names_is_refused(tmp_path, text, cause):
+    (tmp_path / "names.csv").write_text(text)
+    with pytest.raises(JointPriorError, match=cause):
+        read_names(tmp_path / "names.csv")
 
 
 @given(st.dictionaries(NAMES, st.floats(-1e9, 1e9)))

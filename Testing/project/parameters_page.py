@@ -18,7 +18,7 @@ A prior can carry its own defaults, which `jointprior inspect` shows. Your value
 |---|---|---|
 | `NAME` | everything | run, structure, pair |
 | `NAME.2` | the structure with label 2 | structure, pair |
-| `NAME.1.2` | the pair of labels 1 and 2 | pair |
+| `NAME.1.2` | the pair of labels 1 and 2 | pair, ordered pair (where `2.1` is another key) |
 
 The most specific key wins. A change acts on a running evolution, except for the parameters marked
 †, which need a new run. Those in bold are in the panels' first view.
@@ -42,7 +42,7 @@ def _row(parameter):
         f"**{parameter.title}**" if parameter.basic else parameter.title,
         f"{parameter.default:g}",
         f"{parameter.minimum:g} to {parameter.maximum:g} {parameter.unit}".rstrip() + whole,
-        parameter.scope,
+        "ordered pair" if parameter.ordered else parameter.scope,
         parameter.help.replace("|", r"\|"),
     )
     return f"| {' | '.join(cells)} |"

@@ -87,7 +87,7 @@ def test_a_git_url_installs_the_same_files_and_command(root, source, tmp_path):
 def test_the_engine_needs_only_what_slicer_has(root):
     """Nor does the command pay for plots or clusters until it uses them."""
     script = "import sys, jointprior{}; print(*sys.modules)"
-    for extra, banned in [("", {"tqdm"}), (".cli", set())]:
+    for extra, banned in [("", {"tqdm", "threadpoolctl"}), (".cli", set())]:
         site = root / "JointPriorSegmentation"
         loaded = run(sys.executable, "-c", script.format(extra), cwd=root, site=site).split()
         never = {"matplotlib", "distributed", "sklearn", "slicer", "qt", "vtk", "vtkmodules"}

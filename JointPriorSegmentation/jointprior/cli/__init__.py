@@ -11,10 +11,11 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import JointPriorError
-from . import demo, inspect, segment, train
+from . import demo, inspect, segment, train, validate
 from .console import PROGRAM, USER_ERROR, report_error
+from .workers import one_blas_thread
 
-_COMMANDS = (demo, train, segment, inspect)
+_COMMANDS = (demo, train, segment, inspect, validate)
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 
@@ -45,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = build_parser().parse_args(arguments)
-        status: int = args.run(args)
+        with one_blas_thread():
+            status: int = args.run(args)
         sys.stdout.flush()
     except JointPriorError as error:
         report_error(str(error))

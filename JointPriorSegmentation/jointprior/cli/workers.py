@@ -7,11 +7,13 @@ import os
 import signal
 import threading
 from collections import Counter, deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from multiprocessing.connection import wait as wait_for
+
+from threadpoolctl import threadpool_limits
 
 from ..errors import JointPriorError
 from .job import Job
@@ -21,7 +23,16 @@ Outcomes = Generator[tuple[int, Outcome], None, None]
 
 _MOST_TRIES = 2
 _CONNECT_SECONDS = 10
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS")
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Keep linear algebra on one thread, from now until the returned context ends.
+
+    Sums then come out the same in every process. The engine's matrices are small, and on a busy
+    machine threads that wait for each other cost several times the work.
+    """
+    limit: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limit
 
 
 def in_this_process(jobs: Sequence[Job]) -> Outcomes:
@@ -35,7 +46,7 @@ def in_processes(jobs: Sequence[Job], count: int) -> Outcomes:
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
     idle: list[ProcessPoolExecutor] = []
     tries: Counter[int] = Counter()
-    with _sharing_cores(count), ExitStack() as pools:
+    with ExitStack() as pools:
         while waiting or running:
             while waiting and len(running) < count:
                 index = waiting.popleft()
@@ -69,7 +80,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
         ) from error
     with client:
         futures = {
-            client.submit(attempt, job.absolute(), pure=False): index
+            client.submit(_attempt_in_worker, job.absolute(), pure=False): index
             for index, job in enumerate(jobs)
         }
         for future in as_completed(futures, loop=client.loop):
@@ -86,13 +97,18 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
             yield index, outcome
 
 
+def _attempt_in_worker(job: Job) -> Outcome:
+    one_blas_thread()  # For good, since a Dask worker's threads share the setting.
+    return attempt(job)
+
+
 def _new_pool() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
 
 
 def _submit(pool: ProcessPoolExecutor, job: Job) -> Future[Outcome]:
     try:
-        return pool.submit(attempt, job)
+        return pool.submit(_attempt_in_worker, job)
     except BrokenProcessPool as error:  # It died between two jobs.
         failed: Future[Outcome] = Future()
         failed.set_exception(error)
@@ -116,15 +132,3 @@ def _killed(job: Job) -> Outcome:
         error=f"{job.image}: its process was killed, perhaps for lack of memory. "
         "Run again with fewer jobs at a time."
     )
-
-
-@contextmanager
-def _sharing_cores(count: int) -> Iterator[None]:
-    """New processes read their thread counts from the environment, before any code of ours runs."""
-    unset = [name for name in _THREAD_LIMITS if name not in os.environ]
-    os.environ.update(dict.fromkeys(unset, str(max((os.cpu_count() or 1) // count, 1))))
-    try:
-        yield
-    finally:
-        for name in unset:
-            del os.environ[name]

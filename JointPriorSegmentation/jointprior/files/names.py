@@ -12,7 +12,7 @@ from ..inputs import Structure
 from .paths import blaming
 from .text import read_json, read_text, split_rows
 
-_WHOLE = re.compile(r"\d{1,9}(\.0*)?")
+_WHOLE = re.compile(r"\d{1,9}(\.0*)?|\d\.\d+[eE]\+?0*\d")
 _SPACED = re.compile(r"\s*(\d+)\s+([^,;\t]+?)\s+(\d+)\s+(\d+)\s+(\d+)(\s+\d+)?\s*(#.*)?")
 _ITK_SNAP = re.compile(r'\s*(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+[\d.]+\s+\d\s+\d\s+"(.*)"\s*')
 _LABEL_TITLES = ("labelvalue", "labelnumber", "labelid", "label", "value", "index", "id", "number")
@@ -52,16 +52,16 @@ def _table_rows(path: Path) -> Iterator[list[str]]:
     if not all(rows):
         rows = split_rows(lines)
     columns: list[int] | None = None
-    begun = False
+    begun = False  # A title may come before the heading or the first label.
     for row in rows:
-        if not begun and (titled := _columns(row)):
-            columns = titled
+        if titled := _columns(row):
+            columns, begun = titled, True
             continue
         cells = [row[k] if k < len(row) else "" for k in columns or range(5)]
         if _WHOLE.fullmatch(cells[0]):
             begun = True
             yield cells
-        elif begun and any(row) and _columns(row) is None:
+        elif begun and any(row):
             raise JointPriorError(f"'{cells[0]}' is not a label value. Give a whole number.")
 
 
@@ -83,8 +83,10 @@ def _columns(row: Sequence[str]) -> list[int] | None:
 
 
 def _structure(row: Sequence[str]) -> Structure:
-    structure = Structure.numbered(int(float(row[0])), " ".join(row[1].split()))
+    if _WHOLE.fullmatch(row[1]) and float(row[1]) != float(row[0]):
+        raise JointPriorError(f"label {row[0]} is named {row[1]}. Give the names a column, Name.")
+    structure = Structure.numbered(round(float(row[0])), " ".join(row[1].split()))
     if len(row) < 5 or not all(_WHOLE.fullmatch(cell) for cell in row[2:]):
-        return structure
+        return structure  # The other columns are not colours.
     red, green, blue = (round(min(float(cell) / 255, 1), 6) for cell in row[2:])
     return Structure(structure.label, structure.name, (red, green, blue))

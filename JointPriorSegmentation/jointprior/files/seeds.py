@@ -19,6 +19,7 @@ from .text import read_json, read_text, split_rows
 
 _SIGNS = {"RAS": (1, 1, 1), "0": (1, 1, 1), "LPS": (-1, -1, 1), "1": (-1, -1, 1)}
 _UNITS = {"mm": 1.0, "um": 0.001}
+_STATUSES = ("defined", "undefined", "preview", "missing")
 _COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label"
 _SLICER3_COLUMNS = "label,x,y,z,sel,vis"
 
@@ -84,7 +85,10 @@ def _to_ras(markup: dict[str, Any]) -> Array:
 
 def _control_points(markup: dict[str, Any]) -> Iterator[tuple[str, Array]]:
     for point in markup.get("controlPoints", []):
-        if point.get("positionStatus", "defined") == "defined":
+        status = (point.get("positionStatus") or "defined").strip().lower()
+        if status not in _STATUSES:
+            raise JointPriorError(f"'{status}' is no positionStatus. Use {', '.join(_STATUSES)}.")
+        if status == "defined":
             x, y, z = point["position"]
             yield str(point.get("label", "")), np.array([x, y, z], float) * _to_ras(markup)
 

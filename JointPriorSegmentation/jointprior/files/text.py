@@ -57,7 +57,9 @@ def split_rows(lines: Sequence[str]) -> list[list[str]]:
     """Split lines at tabs, semicolons or commas, whichever most lines have, and trim the cells."""
     delimiter = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
     try:
-        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        rows = list(
+            csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+        )
     except csv.Error as error:
         raise JointPriorError(f"this is not a table ({error}). Save it as CSV.") from error
     return [[cell.strip() for cell in row] for row in rows]
