@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from jointprior import Volume
+from jointprior import Prior, Volume
 from jointprior.cli import main, workers
 from jointprior.files import read_image, write_image
 
@@ -89,8 +89,9 @@ def test_a_rerun_does_only_what_has_changed(study, serial, tmp_path, command):
         (images / name).unlink()
     changed = arguments(study, images, out, "--set", "max_steps=1")
     assert command(*changed)[1].startswith("1 segmented")
-    command("train", study / "train/labels", "-o", tmp_path / "other.jprior")
-    assert "0 skipped" in command(*changed, "--prior", tmp_path / "other.jprior")[1]
+    other = tmp_path / "other.jprior"
+    Prior.load(study / "prior.jprior").with_defaults("auto", {"smoothness": 1}).save(other)
+    assert command(*changed, "--prior", other)[1].startswith("1 segmented")
 
 
 def test_processes_give_the_serial_results_though_one_is_killed(study, serial, tmp_path):
@@ -131,12 +132,13 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed(study, ser
     assert contents(tmp_path) == contents(serial)
 
 
-def test_an_absent_scheduler_gets_one_line(study, tmp_path, command, monkeypatch):
+@pytest.mark.parametrize("scheme", ["tcp", "mistyped"])
+def test_an_absent_scheduler_gets_one_line(study, tmp_path, command, monkeypatch, scheme):
     pytest.importorskip("distributed")
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        address = f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}"
         given = arguments(study, study / "test/images", tmp_path, "--scheduler", address)
         status, _, complaints = command(*given)
     assert status == 2 and complaints.count("\n") == 1 and "no Dask scheduler" in complaints

@@ -5,8 +5,9 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
-from jointprior import Prior, Volume, segment
+from jointprior import Atlas, Prior, Volume, segment
 from jointprior.files import read_image, read_labels, write_image, write_preset
 from jointprior.phantoms import PHANTOM_STRUCTURES, centre_seeds
 from jointprior.validation.metrics import compare
@@ -87,6 +88,19 @@ def test_include_and_exclude_hold(command):
     assert command(*f"{SEGMENT} --include in.nrrd --exclude ex.nrrd -o out.mha".split())[0] == 0
     found = read_image("out.mha").voxels
     assert (found[:3, :3] == 2).all() and not found[exclude].any()
+
+
+def test_an_atlas_and_a_second_channel_need_no_prior(command):
+    truth, image = read_image("truth.nii.gz"), read_image("scan.nii.gz")
+    fluid = ndimage.gaussian_filter((truth.voxels == 3) * 255.0, 2)
+    write_image("fluid.nii", Volume(fluid, truth.voxel_to_ras))
+    write_image("t2.nii", Volume(image.voxels.max() - image.voxels, image.voxel_to_ras))
+    atlas = "--atlas-template scan.nii.gz --atlas 3=fluid.nii --channel t2.nii"
+    assert command(*f"segment scan.nii.gz --method atlas-mixture {atlas} -o o.nii".split())[0] == 0
+    given = Atlas(image, {3: read_image("fluid.nii")})
+    expected = segment(image, method="atlas-mixture", atlas=given, channels=[read_image("t2.nii")])
+    assert expected.labels.voxels.max() == 3
+    np.testing.assert_array_equal(read_image("o.nii").voxels, expected.labels.voxels)
 
 
 def test_warnings_go_to_stderr(command):

@@ -113,7 +113,7 @@ def test_a_segmentation_keeps_names_colours_and_large_values(tmp_path):
     [
         (LABELS, np.eye(4)),
         (LABELS, LPS),
-        (LABELS.T, LPS),
+        (LABELS.T, MATRIX),
         (LABELS, None),
         (LABELS[1:7, 2:6, 3:8], np.eye(4)),
         (LABELS, affine(MATRIX[:3, :3])),

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import JointPriorError
 from ..files import write_csv
 from ..progress import Progress, Task
-from .console import USER_ERROR, report_error, warn, with_progress
+from .console import USER_ERROR, figure, report_error, warn, with_progress
 from .job import Job
 from .outcome import Outcome
 from .planning import Planner
@@ -69,5 +69,5 @@ def _rows(outcomes: Mapping[Path, Outcome]) -> Iterator[Sequence[object]]:
         if outcome.error:
             yield image.name, "failed", *[""] * (len(_HEADING) - 3), outcome.error
         for label, name, volume_ml, z_score, confidence in outcome.rows:
-            figures = float(f"{volume_ml:.6g}"), z_score and round(z_score, 2), round(confidence, 3)
+            figures = figure(volume_ml, 6), z_score and round(z_score, 2), round(confidence, 3)
             yield image.name, "ok", label, name, *figures, " ".join(outcome.warnings), ""

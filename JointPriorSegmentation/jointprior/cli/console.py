@@ -45,6 +45,11 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
         print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
 
 
+def figure(number: float, digits: int = 4) -> str:
+    """Round to some significant digits, with no exponent for a few litres."""
+    return f"{float(f'{number:.{digits}g}'):g}"
+
+
 def one_line(text: str) -> str:
     """Keep the line breaks and control codes of file and structure names off the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..inputs import Structure
 from ..priors.prior import Prior
-from .console import one_line, print_table
+from .console import figure, one_line, print_table
 
 _EXPLAINED = 0.95
 
@@ -43,5 +43,5 @@ def _row(prior: Prior, structure: Structure) -> tuple[object, ...]:
     mean, deviation = prior.volume_statistics(structure.label)
     variances = prior.mode_variances(structure.label)
     needed = min(int(np.searchsorted(np.cumsum(variances), _EXPLAINED)) + 1, len(variances))
-    sizes = f"{mean:.4g}", f"{deviation:.3g}"
+    sizes = figure(mean), figure(deviation, 3)
     return structure.name, structure.label, *sizes, len(variances), needed

@@ -89,7 +89,7 @@ def job_steps(job: Job) -> Task[Result]:
         channels=[_read_beside(path, image) for path in job.channels],
     )
     with blaming(job.image):
-        result = yield from segmenting_steps(start)
+        result = yield from _segmenting_steps(start)
     yield Progress(1, f"Writing {job.output.name}")
     if job.uncertainty is not None:
         write_image(job.uncertainty, resampled(result.uncertainty, image), like=job.image)
@@ -97,7 +97,7 @@ def job_steps(job: Job) -> Task[Result]:
     return result
 
 
-def segmenting_steps(start: Task[Run]) -> Task[Result]:
+def _segmenting_steps(start: Task[Run]) -> Task[Result]:
     """Start a run and step it to its end."""
     run = yield from portion(start, 0, _START_SHARE)
     while not run.done:

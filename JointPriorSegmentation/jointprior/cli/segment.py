@@ -14,7 +14,7 @@ from ..files.paths import refuse_overwriting
 from ..methods import METHODS
 from ..result import Result
 from .cohort import TABLE, segment_cohort
-from .console import print_table, warn, with_progress
+from .console import figure, print_table, warn, with_progress
 from .job import job_steps
 from .planning import Planner
 
@@ -65,18 +65,18 @@ def run(args: Namespace) -> int:
         raise JointPriorError(f"{args.image}: --scheduler is for a folder of scans. Leave it out.")
     job = planner.job(args.image)
     result = with_progress(job_steps(job))
-    print_measurements(result)
+    _print_measurements(result)
     for text in result.warnings:
         warn(f"{job.image}: {text}")
     print(f"\nWrote {' and '.join(map(str, job.outputs))}")
     return 0
 
 
-def print_measurements(result: Result) -> None:
+def _print_measurements(result: Result) -> None:
     rows: list[tuple[object, ...]] = [("Structure", "Label", "mL", "z-score", "Confidence")]
     for each in result.measurements:
         z_score = "-" if each.z_score is None else f"{each.z_score:+.1f}"
-        figures = f"{each.volume_ml:.4g}", z_score, f"{each.confidence:.2f}"
+        figures = figure(each.volume_ml), z_score, f"{each.confidence:.2f}"
         rows.append((each.structure.name, each.structure.label, *figures))
     print_table(rows)
 

@@ -68,15 +68,17 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
     """Dask itself moves a lost worker's jobs to the others."""
     try:
         from distributed import Client, KilledWorker, as_completed
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise JointPriorError(
             "--scheduler needs Dask. Install it with: pip install distributed"
         ) from None
     try:
+        get_address_host_port(address)  # A Client hangs on an address that it cannot parse.
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (NotImplementedError, OSError, ValueError) as error:
         raise JointPriorError(
-            f"{address}: no Dask scheduler answers there. Check the address, and that it runs."
+            f"{address}: no Dask scheduler answers there. Start one, and give tcp://HOST:PORT."
         ) from error
     with client:
         futures = {

@@ -93,7 +93,9 @@ def read_cases(folder: str | os.PathLike[str], names: Sequence[Structure] = ()) 
     entries = {entry.name.lower(): entry for entry in visible_entries(folder)}
     images, labels = _images_and_labels(folder, entries)
     if not labels:
-        raise JointPriorError(f"{folder}: it holds no labels. Give it images/ and labels/ folders.")
+        inner = entries.get("train")
+        remedy = f"Did you mean {inner}?" if inner else "Give it images/ and labels/ folders."
+        raise JointPriorError(f"{folder}: it holds no labels. {remedy}")
     paired = _paired(labels, images) if images else [None] * len(labels)
     described = read_names(entries["dataset.json"]) if "dataset.json" in entries else ()
     known = _with_segments([*described, *names], labels)

@@ -14,13 +14,14 @@ def check_geometry(labels: Volume, image: Volume) -> None:
     to_labels = np.linalg.solve(labels.voxel_to_ras, image.voxel_to_ras)
     reached = transform(to_labels, corners(image.shape))
     margins = np.array([-reached.min(axis=1), reached.max(axis=1) + 1 - labels.shape])
+    same_matrix = np.allclose(to_labels, np.eye(4), atol=1e-3)
     if sorted(labels.shape) == sorted(image.shape):
         elsewhere = np.abs(margins).max() > 0.1
-        lost = elsewhere and (_has_lost(labels, image) or _has_lost(image, labels))
+        # With one matrix and the same sizes in another order, the array was saved transposed.
+        lost = elsewhere and (same_matrix or _has_lost(labels, image) or _has_lost(image, labels))
     else:
         covers = margins.max() < 1
-        cropped_from_corner = np.allclose(to_labels, np.eye(4), atol=1e-3)
-        lost = all(_defaults(labels)) and not covers and not cropped_from_corner
+        lost = all(_defaults(labels)) and not covers and not same_matrix
     if lost:
         raise JointPriorError(
             f"its header or its image's seems to have lost the geometry: {_described(labels)}, "
