@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 from scipy import ndimage
 
 from .arrays import Array, Box, affine, box_around, box_start, corners, transform
+from .interpolation import Smoother, interpolate
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +88,9 @@ class Raster:
     def warped(self, matrix: Array, onto: Raster) -> Raster:
         """Resample on another lattice. `matrix` takes that lattice's millimetres to these."""
         to_index = np.linalg.solve(self.matrix, matrix @ onto.matrix)
-        values = ndimage.affine_transform(
-            self.values, to_index, 0, onto.shape, np.float32, order=1, mode="nearest"
-        )
-        return onto.holding(values)
+        index = np.indices(onto.shape, np.float32).reshape(self.ndim, -1)
+        values = interpolate(self.values, transform(to_index.astype(np.float32), index))
+        return onto.holding(values.reshape(onto.shape))
 
     def regridded(self, onto: Raster) -> Raster:
         """Resample linearly on a lattice with the same axes, one axis at a time."""
@@ -127,9 +126,8 @@ class Raster:
 
     def blurred(self, sigma: Array | float) -> Raster:
         """Smooth by a Gaussian of `sigma` millimetres."""
-        sigmas = [*(sigma / self.spacing), *[0] * (self.values.ndim - self.ndim)]
-        values = self.values.astype(np.float32, copy=False)
-        return self.holding(ndimage.gaussian_filter(values, sigmas, mode="nearest", truncate=2.5))
+        sigmas = np.pad(sigma / self.spacing, (0, self.values.ndim - self.ndim))
+        return self.holding(Smoother(self.values.shape, sigmas)(self.values))
 
     def coarsened(self, step: float) -> Raster:
         """Return a copy with about `step` millimetres between voxels, smooth enough to sample."""
@@ -152,26 +150,3 @@ class Raster:
     def gradient(self) -> Array:
         """Return the gradient per millimetre, with its axis first."""
         return np.array(np.gradient(self.values, *self.spacing, axis=range(self.ndim)), np.float32)
-
-
-def interpolate(values: Array, index: Array) -> Array:
-    """Interpolate at voxel coordinates (axis, ...). Further axes of `values` are channels."""
-    ndim = len(index)
-    shape = values.shape[:ndim]
-    if values.ndim == ndim:
-        plain: Array = ndimage.map_coordinates(values, index, np.float32, order=1, mode="nearest")
-        return plain
-    # All channels share one set of weights.
-    sides = []
-    for axis, size in enumerate(shape):
-        position = np.clip(index[axis], 0, size - 1).astype(np.float32)
-        low = np.minimum(position.astype(np.intp), max(size - 2, 0))
-        share = position - low.astype(np.float32)
-        stride = int(np.prod(shape[axis + 1 :]))
-        sides.append([(low * stride, 1 - share), ((low + (size > 1)) * stride, share)])
-    rows = values.reshape(-1, values.shape[-1])
-    total = np.zeros((*index.shape[1:], rows.shape[1]), np.float32)
-    for corner in product(*sides):
-        offsets, weights = zip(*corner, strict=True)
-        total += rows.take(sum(offsets), axis=0) * np.prod(weights, axis=0)[..., None]
-    return total

@@ -230,7 +230,8 @@ class Run:
             voxels, belief = certainty.beliefs(self._stage, index)
             inside = contour.psi.take(voxels) < 0
             uncertainty[voxels] = np.maximum(uncertainty[voxels], certainty.doubt(belief, inside))
-            confidences.append(certainty.expected_dice(belief, inside, contour.inside().size))
+            dice = certainty.expected_dice(belief, inside, contour.inside().size)
+            confidences.append(self._stage.trust * dice)
         return self._like_image(self._stage.window.volume(uncertainty)), confidences
 
     def _measurements(

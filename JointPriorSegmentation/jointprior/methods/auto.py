@@ -19,6 +19,10 @@ from .neighbors import best_region
 
 # Without the appearance model, the two terms that only advise it must do all the work.
 _UNAIDED_GAIN = 5.0
+_UNLIKE = (
+    "The image is unlike the training images: even warped, it differs from their mean far more "
+    "than they do. Check the result."
+)
 
 
 def _start(request: Request) -> Task[Stage]:
@@ -37,7 +41,10 @@ def _start(request: Request) -> Task[Stage]:
         Repulsion(),
         Smoothness(),
     ]
-    stage = prior_stage(request, shapes, terms, model.appearance.notes(verdict.misfit))
+    familiarity = model.appearance.familiarity(verdict.misfit)
+    unlike = familiarity < 1 and not placement.notes()
+    stage = prior_stage(request, shapes, terms, [_UNLIKE] if unlike else [])
+    stage.trust = familiarity
     stage.belief = lambda index, voxels: verdict.odds(index, voxels)[0]
     return stage
 

@@ -53,6 +53,8 @@ class Stage:
     """Makes the stage that takes over when this one is done."""
     belief: Callable[[int, Array], Array] | None = None
     """The probability that voxels belong to a contour, if the forces are not its log odds."""
+    trust: float = 1.0
+    """Scales the confidence, because beliefs mean little on an image unlike any in training."""
     densities: Callable[[], Densities] | None = None
 
 

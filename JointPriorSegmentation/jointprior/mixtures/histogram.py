@@ -16,7 +16,7 @@ _RAYLEIGH_MEAN, _RAYLEIGH_SPREAD = np.sqrt(np.pi / 2), np.sqrt(2 - np.pi / 2)
 _ITERATIONS = 60
 _SAMPLES, _MOST_VOXELS = 100_000, 1_000_000
 _FLOOR = 1e-4  # A density that no voxel falls below, so that a Rayleigh's foot can still move.
-_WELL_REPRESENTED = 0.4  # Of the share of the seed's commonest class.
+_WELL_REPRESENTED = 0.19  # Of the seed's voxels.
 
 
 class Law(NamedTuple):
@@ -59,7 +59,7 @@ class Mixture:
     def classes_in(self, seed_counts: Array) -> Array:
         """Mark the classes that are well represented in a seed's histogram."""
         shares = self.posteriors() @ seed_counts
-        chosen: Array = shares >= _WELL_REPRESENTED * shares.max()
+        chosen: Array = shares >= min(_WELL_REPRESENTED * shares.sum(), shares.max())
         return chosen
 
 

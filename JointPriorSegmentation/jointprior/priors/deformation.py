@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, transform
+from ..interpolation import Smoother, interpolate
 from ..progress import Progress, Task
-from ..raster import Raster, interpolate
+from ..raster import Raster
 
 # Differences this small, for images of unit variance, are noise and should move nothing.
 _NOISE = 0.1
-_INVERSE_ITERATIONS = 12
+_INVERSE_ITERATIONS = 9
 
 
 class Level(NamedTuple):
@@ -41,7 +42,7 @@ class Warp:
     def inverse(self, step: float) -> Raster:
         """Return v, such that y + v(y) goes to `pose @ y`, with `step` mm between its voxels."""
         forward = self.displacement
-        lattice = Raster.covering(forward.corners(), 3 * step, np.maximum(forward.spacing, step))
+        lattice = Raster.covering(forward.corners(), step, np.maximum(forward.spacing, step))
         points = lattice.points()
         back: Array = np.zeros((points.shape[1], lattice.ndim), np.float32)
         for _ in range(_INVERSE_ITERATIONS):
@@ -77,7 +78,8 @@ def deform(
             here.shape
         )
         to_index = np.linalg.solve(sources[0].matrix, start.pose).astype(np.float32)
-        fluid, elastic = _Smoother(here, level.fluid * step), _Smoother(here, level.elastic * step)
+        sigmas = np.append(0, step / here.spacing)
+        fluid, elastic = (Smoother(field.shape, k * sigmas) for k in (level.fluid, level.elastic))
         for iteration in range(level.iterations):
             yield Progress((number + iteration / level.iterations) / len(levels), "Registering")
             at = transform(to_index, _flat(base + field)).reshape(field.shape)
@@ -100,21 +102,3 @@ def _axes_first(displacement: Raster) -> Array:
 
 def _flat(field: Array) -> Array:
     return field.reshape(len(field), -1)
-
-
-class _Smoother:
-    """A Gaussian filter as one matrix product per axis, several times faster than a convolution."""
-
-    def __init__(self, lattice: Raster, sigma: float) -> None:
-        self._matrices = []
-        for size, spacing in zip(lattice.shape, lattice.spacing, strict=True):
-            gaps = np.subtract.outer(np.arange(size), np.arange(size)) * spacing / sigma
-            matrix = np.exp(-0.5 * gaps**2) * (np.abs(gaps) < 4)
-            self._matrices.append((matrix / matrix.sum(axis=1, keepdims=True)).astype(np.float32))
-
-    def __call__(self, field: Array) -> Array:
-        shape = field.shape
-        for axis, matrix in enumerate(self._matrices[:-1], start=1):
-            field = matrix @ field.reshape(-1, shape[axis], int(np.prod(shape[axis + 1 :])))
-        smooth: Array = (field.reshape(-1, shape[-1]) @ self._matrices[-1].T).reshape(shape)
-        return smooth

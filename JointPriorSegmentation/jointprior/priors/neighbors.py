@@ -12,8 +12,9 @@ from scipy import optimize
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Array, transform
+from ..interpolation import interpolate
 from ..progress import Progress, Task
-from ..raster import Raster, interpolate
+from ..raster import Raster
 from .alignment import Alignment, core
 from .rotations import nearest_rotation
 

@@ -35,14 +35,13 @@ class Placement:
     """How well the scan matches the mean image, as a share of how well the training cases do."""
 
     def notes(self) -> list[str]:
-        if self.likeness is not None and self.likeness < _UNLIKE:
-            return [
-                (
-                    f"The image is unlike the training images: it matches them {self.likeness:.0%} as "
-                    "well as they match each other. Check the anatomy and the sequence, or give seeds."
-                )
-            ]
-        return []
+        if self.likeness is None or self.likeness >= _UNLIKE:
+            return []
+        note = (
+            f"The image is unlike the training images: it matches them {self.likeness:.0%} as "
+            "well as they match each other. Check the anatomy and the sequence, or give seeds."
+        )
+        return [note]
 
 
 def place(model: Model, scan: Scan, seeds: Mapping[int, Seed]) -> Task[Placement]:

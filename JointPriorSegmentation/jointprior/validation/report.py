@@ -59,8 +59,8 @@ def _body(outcome: Validation) -> Iterator[str]:
     yield _tag("h2", "Shape models")
     yield _tag(
         "p",
-        "Compactness is the variance that the modes hold. Generalisation is the error in rebuilding "
-        "an unseen shape. Specificity is how far random shapes are from real ones.",
+        "Compactness is the variance that the modes hold. Generalisation is the error in "
+        "rebuilding an unseen shape. Specificity is how far random shapes are from real ones.",
     )
     yield _picture(figures.quality_figure(outcome), "Shape model measures against the modes")
     if outcome.curve:

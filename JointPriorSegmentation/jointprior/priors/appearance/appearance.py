@@ -30,18 +30,11 @@ class Appearance:
     misfits: Array
     """Each training case's misfit to the template of the others."""
 
-    def notes(self, misfit: float) -> list[str]:
-        """Warn if an image fits the template far worse than the training cases do."""
+    def familiarity(self, misfit: float) -> float:
+        """Return 1 for an image that fits the template about as the training cases do, else less."""
         logs = np.log(self.misfits + 1e-6)
-        excess = np.log(misfit + 1e-6) - np.median(logs)
-        if excess <= max(_ODD_DEVIATIONS * logs.std(), np.log(_ODD_RATIO)):
-            return []
-        return [
-            (
-                f"The image is unlike the training images: it differs from their mean "
-                f"{np.exp(excess):.1f} times as much as they do. Check the result."
-            )
-        ]
+        limit = np.median(logs) + max(_ODD_DEVIATIONS * logs.std(), np.log(_ODD_RATIO))
+        return min(float(np.exp(limit)) / (misfit + 1e-6), 1.0)
 
 
 def equalized(image: Raster, locator: Locator) -> Raster:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...interpolation import interpolate
 from ...progress import Progress, Task, portion
-from ...raster import Raster, interpolate
+from ...raster import Raster
 from ..deformation import Level, Warp, deform
 from ..template import Template
 from .layout import Layout

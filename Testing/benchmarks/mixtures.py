@@ -1,0 +1,125 @@
+"""The two methods that need no training set.
+
+python Testing/benchmarks/mixtures.py [adaptive] [heads] [carotid] [tissues] [threshold_level_set]
+"""
+
+import harness as h
+import numpy as np
+import SimpleITK as sitk
+
+from jointprior import Atlas, Seeds, Volume
+from jointprior.arrays import bounding_box
+from jointprior.files import read_image
+from jointprior.phantoms import carotid_case
+from jointprior.validation.metrics import compare_masks
+
+WHITE_MATTER = 150  # BrainWeb states its noise as a share of this grey.
+
+
+def brainweb():
+    return (
+        read_image(h.data("brainweb", f"{name}.nii.gz")) for name in ("t1", "labels", "seed-box")
+    )
+
+
+def degraded(image, brain):
+    """Raise the noise from 3% to 9%, and add 20% of non-uniformity to the 20% that is there."""
+    random = np.random.default_rng(0)
+    axes = np.indices(image.shape, sparse=True)
+    wave = sum(np.sin(axis / 60 + phase) for axis, phase in zip(axes, (0, 2, 4), strict=True))
+    shading = 0.9 + 0.2 * (wave - wave[brain].min()) / np.ptp(wave[brain])
+    real, imaginary = random.standard_normal((2, *image.shape), np.float32)
+    noise = WHITE_MATTER * np.sqrt(0.09**2 - 0.03**2)
+    grey = np.hypot(image.voxels * shading + noise * real, noise * imaginary)
+    return Volume(grey.astype(np.float32), image.voxel_to_ras)
+
+
+def agreement(found, truth):
+    shares = (found == truth).mean(), found[truth].mean(), 1 - found[~truth].mean()
+    return [f"{share:.2%}" for share in shares]
+
+
+def dice(found, truth):
+    return compare_masks(found, truth, np.ones(3)).dice
+
+
+def adaptive():
+    image, labels, box = brainweb()
+    brain = np.isin(labels.voxels, (2, 3, 8))
+    h.heading("noise, non-uniformity", "right", "sensitivity", "specificity", "warnings")
+    for title, scan in [("3%, 20%", image), ("9%, 40%", degraded(image, brain))]:
+        run = h.converged(scan, method="adaptive", seeds=Seeds(regions=box))
+        h.row(title, *agreement(run.labels().voxels > 0, brain), len(run.warnings()))
+
+
+def heads():
+    """Grey and white matter is every labelled voxel but the fluid spaces."""
+    fluid = (0, 4, 11, 46, 49, 50, 51, 52)
+    h.heading("head", "Dice", "right", "sensitivity", "specificity", "warnings")
+    for case in h.cases("brain", "test"):
+        tissue = ~np.isin(case.labels.voxels, fluid)
+        box = np.zeros(tissue.shape, np.uint8)
+        middles = [(side.start + side.stop) // 2 for side in bounding_box(case.image.voxels)]
+        box[tuple(slice(m - r, m + r) for m, r in zip(middles, (35, 50, 35), strict=True))] = 1
+        seeds = Seeds(regions=Volume(box, case.image.voxel_to_ras))
+        run = h.converged(case.image, method="adaptive", seeds=seeds)
+        found = run.labels().voxels > 0
+        h.row(
+            case.name, f"{dice(found, tissue):.3f}", *agreement(found, tissue), len(run.warnings())
+        )
+
+
+def carotid():
+    h.heading("simulation", "Dice", "Dice beyond the fork", "warnings")
+    for seed in (1, 2, 3):
+        case, box = carotid_case(seed)
+        run = h.converged(case.image, method="adaptive", seeds=Seeds(regions=box))
+        found, truth = run.labels().voxels > 0, case.labels.voxels > 0
+        branches = [dice(found[side, :, 70:], truth[side, :, 70:]) for side in np.s_[:55, 55:]]
+        h.row(seed, f"{dice(found, truth):.3f}", h.slashed(branches), len(run.warnings()))
+
+
+def tissues():
+    image, labels, box = brainweb()
+    template, grey, white = (
+        read_image(h.data("icbm152", f"{n}.nii.gz")) for n in ("t1", "gm", "wm")
+    )
+    # Chan-Vese gets the true tissues inside the seed box to start from.
+    start = Volume(labels.voxels * box.voxels * np.isin(labels.voxels, (2, 3)), box.voxel_to_ras)
+    h.heading("method", "Dice, grey / white", "CPU s")
+    for method, options in [
+        ("atlas-mixture", {"atlas": Atlas(template, {2: grey, 3: white})}),
+        ("chan-vese", {"seeds": Seeds(regions=start), "settings": {"max_steps": 120}}),
+    ]:
+        seconds = []
+        with h.cpu(seconds):
+            found = h.converged(image, method=method, **options).labels().voxels
+        both = [dice(found == label, labels.voxels == label) for label in (2, 3)]
+        h.row(f"`{method}`", h.slashed(both), f"{seconds[0]:.0f}")
+
+
+def threshold_level_set():
+    image, labels, box = brainweb()
+    ours, theirs = [], []
+    with h.cpu(ours):
+        found = h.converged(image, method="adaptive", seeds=Seeds(regions=box)).result().labels
+    megabytes = h.peak_megabytes()
+    grey = sitk.GetImageFromArray(image.voxels.astype(np.float32))
+    start = sitk.SignedMaurerDistanceMap(sitk.GetImageFromArray(box.voxels), squaredDistance=False)
+    peer = sitk.ThresholdSegmentationLevelSetImageFilter()
+    peer.SetLowerThreshold(85)
+    peer.SetUpperThreshold(185)
+    peer.SetCurvatureScaling(10)
+    peer.SetMaximumRMSError(0)
+    peer.SetNumberOfIterations(600)
+    with h.cpu(theirs):
+        other = sitk.GetArrayFromImage(peer.Execute(start, grey)) < 0
+    brain = np.isin(labels.voxels, (2, 3, 8))
+    h.heading("", "right", "sensitivity", "specificity", "CPU s")
+    h.row("`adaptive`", *agreement(found.voxels > 0, brain), f"{ours[0]:.1f}")
+    h.row("threshold level set", *agreement(other, brain), f"{theirs[0]:.1f}")
+    print(f"\nRatio 1/{theirs[0] / ours[0]:.0f}. `adaptive` peaked at {megabytes} MB.")
+
+
+if __name__ == "__main__":
+    h.chosen([threshold_level_set, adaptive, heads, carotid, tissues])

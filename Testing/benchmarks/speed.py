@@ -1,0 +1,176 @@
+"""CPU time beside two peers, each in the same run, and how time and memory scale.
+
+python Testing/benchmarks/speed.py [chan_vese] [fusion_hippocampus] [fusion_brain]
+                                   [cases] [structures] [memory]
+
+The two label fusion parts need `pip install antspyx`.
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import harness as h
+import numpy as np
+import SimpleITK as sitk
+
+import jointprior
+from jointprior.arrays import bounding_box, grown
+from jointprior.files import write_image
+
+
+def chan_vese():
+    prior = h.trained(h.cases("hippocampus", "train"), (1, 2), appearance=False)
+    ours, theirs = [], []
+    for case in h.cases("hippocampus", "test", 10):
+        with h.cpu(ours):
+            jointprior.segment(case.image, prior, method="joint")
+        image = sitk.RescaleIntensity(sitk.GetImageFromArray(case.image.voxels.astype("f4")))
+        start = sitk.GetImageFromArray((case.labels.voxels == 1).astype("u1"))
+        start = sitk.SignedMaurerDistanceMap(start, squaredDistance=False)
+        with h.cpu(theirs):
+            sitk.ScalarChanAndVeseDenseLevelSet(start, image, 0.0, numberOfIterations=50)
+    h.heading("`joint`, pose included", "SimpleITK's Chan-Vese, 50 iterations", "ratio")
+    h.row(f"{np.mean(ours):.2f} s", f"{np.mean(theirs):.2f} s", f"{sum(ours) / sum(theirs):.2f}")
+
+
+def around_structures(case, labels):
+    """Crop to the true structures, which spares the peer most of a head."""
+    import ants
+
+    wanted = np.where(np.isin(case.labels.voxels, labels), case.labels.voxels, 0)
+    box = grown(bounding_box(wanted), 10, wanted.shape)
+    grey = case.image.voxels[box].astype("f4")
+    grey = np.clip(grey / np.percentile(grey, 99), 0, 1)
+    return box, *(ants.from_numpy(np.ascontiguousarray(a, "f4")) for a in (grey, wanted[box]))
+
+
+def label_fusion(case, atlases, labels):
+    import ants
+
+    box, target, _ = around_structures(case, labels)
+    images, maps = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        for number, (_, image, labelmap) in enumerate(atlases):
+            found = ants.registration(target, image, "SyN", outprefix=f"{folder}/{number}")
+            images.append(found["warpedmovout"])
+            maps.append(
+                ants.apply_transforms(target, labelmap, found["fwdtransforms"], "genericLabel")
+            )
+        mask = ants.from_numpy(np.any([each.numpy() > 0 for each in maps], axis=0).astype("f4"))
+        # Shifted by one, so that the background competes as a label of its own.
+        fused = ants.joint_label_fusion(
+            target, mask, images, rad=2, r_search=2, label_list=[each + 1 for each in maps],
+            output_prefix=f"{folder}/fusion",
+        )  # fmt: skip
+    result = np.zeros(case.labels.shape, np.uint8)
+    result[box] = np.maximum(fused["segmentation"].numpy() - 1, 0)
+    return jointprior.Volume(result, case.labels.voxel_to_ras)
+
+
+def beside_fusion(name, count):
+    labels, training = h.LABELS[name], h.cases(name, "train")
+    atlases = [around_structures(case, labels) for case in training]
+    learning, ours, theirs, dice = [], [], [], []
+    with h.cpu(learning):
+        prior = h.trained(training, labels)
+    for case in h.cases(name, "test", count):
+        with h.cpu(ours):
+            found = jointprior.segment(case.image, prior).labels
+        with h.cpu(theirs):
+            fused = label_fusion(case, atlases, labels)
+        dice.append([h.scores(each, case, labels)[:, 0].mean() for each in (found, fused)])
+    h.heading(
+        "set", "cases", "Dice, `auto` / fusion", "CPU s, `auto` / fusion", "ratio", "training"
+    )
+    h.row(
+        name,
+        count,
+        h.slashed(np.mean(dice, axis=0)),
+        h.slashed([np.mean(ours), np.mean(theirs)], 2),
+        f"1/{sum(theirs) / sum(ours):.0f}",
+        f"{learning[0]:.0f} s, or {learning[0] / np.mean(theirs):.2f} fusion cases",
+    )
+
+
+def fusion_hippocampus():
+    beside_fusion("hippocampus", 6)
+
+
+def fusion_brain():
+    beside_fusion("brain", 2)
+
+
+def cases():
+    pool = h.cases("hippocampus", "train") + h.cases("hippocampus", "more")
+    test = h.cases("hippocampus", "test")
+    h.heading("training cases", "training, CPU s", "segmenting, CPU s", "Dice")
+    for count in (3, 12, 120):
+        learning, running, dice = [], [], []
+        with h.cpu(learning):
+            prior = h.trained(pool[:count], (1, 2))
+        for case in test:
+            with h.cpu(running):
+                found = jointprior.segment(case.image, prior).labels
+            dice.append(h.scores(found, case, (1, 2))[:, 0])
+        h.row(count, f"{learning[0]:.1f}", f"{np.mean(running):.2f}", h.slashed(np.mean(dice, 0)))
+
+
+def row_of_balls(count, seed):
+    random = np.random.default_rng(seed)
+    x, y, z = np.indices((15 * count + 14, 30, 30))
+    labels = np.zeros(x.shape, np.uint8)
+    for label in range(1, count + 1):
+        a, b, c = np.array([15 * label, 15, 15]) + random.normal(0, 0.5, 3)
+        labels[(x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2 < random.normal(8, 0.3) ** 2] = label
+    grey = (labels > 0) + random.normal(0, 0.2, x.shape)
+    return jointprior.Case(jointprior.Volume(labels), jointprior.Volume(grey))
+
+
+def structures():
+    h.heading(
+        "structures",
+        "`interaction`, ms per step",
+        "per structure",
+        "`neighbor-distance`",
+        "per structure",
+    )
+    for count in (2, 5, 10, 20):
+        prior = h.trained([row_of_balls(count, seed) for seed in range(5)], None, appearance=False)
+        cells = []
+        for method in ("interaction", "neighbor-distance"):
+            image, seconds = row_of_balls(count, 9).image, []
+            run = jointprior.finish(jointprior.start_steps(image, prior, method=method))
+            beginning = run.snapshot()
+            for _ in range(15):
+                run.restore(beginning)  # The first step moves all of every contour.
+                with h.cpu(seconds):
+                    run.step()
+            cells += [f"{1e3 * np.median(seconds) / share:.1f}" for share in (1, count)]
+        h.row(count, *cells)
+
+
+def memory():
+    """Each run is the command line in a process of its own, reading and writing files."""
+    script = (
+        "import sys, time, harness; from jointprior.cli import main; main(sys.argv[1:]); "
+        "print(harness.peak_megabytes(), f'{time.process_time():.1f}')"
+    )
+    head = h.cases("brain", "test", 1)[0].image
+    tenfold = np.pad(head.voxels, [(int(0.58 * size),) * 2 for size in head.shape])
+    with tempfile.TemporaryDirectory() as folder:
+        h.trained(h.cases("brain", "train"), h.LABELS["brain"]).save(f"{folder}/p.jprior")
+        h.heading("image", "method", "peak MB", "CPU s")
+        for voxels in (head.voxels, tenfold):
+            write_image(f"{folder}/in.nii", jointprior.Volume(voxels, head.voxel_to_ras))
+            for method in ("joint", "auto"):
+                arguments = ["segment", f"{folder}/in.nii", "--prior", f"{folder}/p.jprior"]
+                arguments += ["--method", method, "-o", f"{folder}/{method}{voxels.size}.nii"]
+                command = [sys.executable, "-c", script, *arguments]
+                output = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
+                h.row(" x ".join(map(str, voxels.shape)), f"`{method}`", *output.split()[-2:])
+
+
+if __name__ == "__main__":
+    h.chosen([chan_vese, fusion_hippocampus, fusion_brain, cases, structures, memory])
