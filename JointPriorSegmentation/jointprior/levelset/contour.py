@@ -67,6 +67,10 @@ class Contour:
         """Return the flat indices of the voxels inside."""
         return self._flat(self.map[self._box] < 0)
 
+    def marked(self, mask: Array) -> Array:
+        """Return the flat indices of a mask that covers `box`."""
+        return self._flat(mask, self.box)
+
     def on_front(self, voxels: Array) -> Array:
         return self._on_front.take(voxels)
 
@@ -106,7 +110,8 @@ class Contour:
             self._box = box_around(extent, 0, self.grid.shape)
 
     def snapshot(self) -> ContourSnapshot:
-        band = np.concatenate([self.front, self._beside(self.grid.neighbors(self.front))])
+        known = self.marked(np.abs(self.map[self.box]) < self.grid.far)
+        band = np.concatenate([self.front, known[~self.on_front(known)]])
         bits = np.packbits(self.map[self._box] < 0)
         values = self.psi.take(band)
         return ContourSnapshot(self._box, bits, band.astype(np.int32), values, self.front.size)
@@ -125,8 +130,8 @@ class Contour:
         self._on_front = np.zeros(self.grid.size, bool)
         self._on_front[front] = True
 
-    def _flat(self, mask: Array) -> Array:
-        coordinates = np.array(np.nonzero(mask)) + box_start(self._box)[:, None]
+    def _flat(self, mask: Array, box: Box | None = None) -> Array:
+        coordinates = np.array(np.nonzero(mask)) + box_start(box or self._box)[:, None]
         return np.asarray(np.ravel_multi_index(tuple(coordinates), self.grid.shape))
 
     def _beside(self, neighbors: Array) -> Array:

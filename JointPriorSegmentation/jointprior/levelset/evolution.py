@@ -55,6 +55,7 @@ class Evolution:
         self.time = 0.0
         self.converged = False
         self._motions = [Motion(contour) for contour in state.contours]
+        self._starts = [contour.snapshot() for contour in state.contours]
         self._woken_at = 0
         self._resting = False
         self._update_terms()
@@ -102,12 +103,16 @@ class Evolution:
 
     def configure(self, settings: Settings) -> None:
         self.state.settings = settings
-        self._wake()
+        self.lock(self.state.locked)
 
     def lock(self, locked: Array | None) -> None:
         """Hold voxels in a contour or out of all, from now on. See `FREE` for the values."""
         state = self.state
         state.locked = locked
+        # A contour that has vanished has no surface to move, so it gets its first one back.
+        for contour, start in zip(state.contours, self._starts, strict=True):
+            if contour.front.size == 0:
+                contour.restore(start)
         if locked is not None:
             voxels = np.flatnonzero(locked != FREE)
             for index, contour in enumerate(state.contours):
@@ -139,6 +144,7 @@ class Evolution:
             motion.restore(memory)
         for term, memory in zip(self.terms, snapshot.memories, strict=True):
             term.recall(memory)
+        self.state.find_near()
         self.state.step, self._woken_at, self.time, self._resting, self.converged = snapshot.clock
         if snapshot.locked is not self.state.locked or snapshot.settings is not self.state.settings:
             self.lock(self.state.locked)
@@ -151,6 +157,7 @@ class Evolution:
         self._update_terms()
 
     def _update_terms(self) -> None:
+        self.state.find_near()
         for term in self.terms:
             term.update(self.state)
 

@@ -17,6 +17,7 @@ _CAUTION_RISE, _CAUTION_FALL, _MOST_CAUTION = 1.0, 0.25, 12.0
 
 class MotionSnapshot(NamedTuple):
     awake: Array
+    visited: Array
     history: Array
 
 
@@ -56,12 +57,16 @@ class Motion:
         return int(moved.sum())
 
     def snapshot(self) -> MotionSnapshot:
-        return MotionSnapshot(self.awake.astype(np.int32), self._history.take(self.contour.front))
+        contour = self.contour
+        visited = contour.marked(self._history.reshape(contour.grid.shape)[contour.box] != 0)
+        return MotionSnapshot(
+            self.awake.astype(np.int32), visited.astype(np.int32), self._history.take(visited)
+        )
 
     def restore(self, snapshot: MotionSnapshot) -> None:
         self.wake()
         self.awake = snapshot.awake.astype(np.intp)
-        self._history[self.contour.front] = snapshot.history
+        self._history[snapshot.visited] = snapshot.history
 
     def _at_surface(self, at: Stencil, force: Array) -> tuple[Array, Array]:
         """Interpolate the force to where the surface crosses each voxel's edges.

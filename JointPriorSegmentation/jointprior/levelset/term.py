@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
+
+import numpy as np
 
 from ..arrays import Array
 from ..settings import Settings
@@ -26,6 +28,20 @@ class State:
     settings: Settings
     locked: Array | None = None
     step: int = 0
+    near: list[list[int]] = field(init=False)
+    """For each contour, the others whose boxes meet its own, in order of label."""
+
+    def __post_init__(self) -> None:
+        self.find_near()
+
+    def find_near(self) -> None:
+        """Only near contours can touch, so work grows with the structures and not their pairs."""
+        boxes = [contour.box for contour in self.contours]
+        low = np.array([[side.start for side in box] for box in boxes])
+        high = np.array([[side.stop for side in box] for box in boxes])
+        meet = (np.maximum(low[:, None], low) < np.minimum(high[:, None], high)).all(axis=2)
+        np.fill_diagonal(meet, False)
+        self.near = [sorted(np.flatnonzero(r).tolist(), key=self.labels.__getitem__) for r in meet]
 
     def weight(self, name: str, *indices: int) -> float:
         """Return a parameter's value for the run, for one contour or for a pair of them."""

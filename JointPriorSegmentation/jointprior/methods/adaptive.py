@@ -150,7 +150,7 @@ class _Pyramid:
                     smoothness = _POLISH_SMOOTHNESS
         names = [structure.name for structure in self._structures]
         force = Adaptive(beliefs, names, 0.5 if step == 1 else _COARSE_THRESHOLD)
-        terms = [force, Repulsion(), Smoothness(smoothness)]
+        terms = [force, Repulsion(), Smoothness(smoothness, spares_seeds=True)]
         contours = [Contour(window.grid, field) for field in fields]
         return Stage(
             window,

@@ -18,15 +18,11 @@ from ..progress import Progress, Task, portion
 from ..scan import Window
 from ..settings import Parameter
 from ..terms.corrections import CORRECTION_WEIGHT, CorrectionSpread
+from ..terms.shape import FROM_SEEDS
 from ..terms.smoothness import SMOOTHNESS
 from .method import Request, Stage, new_evolution
 
 EVOLUTION_PARAMETERS = (BALANCE, SMOOTHNESS, TOLERANCE, MAX_STEPS)
-FROM_SEEDS = Parameter(
-    "from_seeds", "Grow from the seeds", 0, 0, 1,
-    "Set it to 1 to start each contour as its seed, instead of as the mean shape.",
-    integer=True, live=False,
-)  # fmt: skip
 PRIOR_PARAMETERS = (*EVOLUTION_PARAMETERS, CORRECTION_WEIGHT, FROM_SEEDS)
 """What every method that goes through `prior_stage` must declare."""
 REACH = Parameter(

@@ -35,7 +35,7 @@ def _start_chan_vese(request: Request) -> Task[Stage]:
         contours = [seed_contour(request, window, label) for label in request.seeds]
     if np.ptp(window.image.values) == 0:
         raise JointPriorError("The image is constant, so there is nothing to find in it.")
-    terms = [Region(window.image.values, pooled=True), Smoothness()]
+    terms = [Region(window.image.values, pooled=True, grows=True), Smoothness(spares_seeds=True)]
     evolution = new_evolution(window, structures, contours, terms, request.settings)
     return Stage(window, structures, evolution, notes)
 

@@ -23,7 +23,8 @@ from ..volume import resampled
 
 _WORKING_VOXELS = 600_000
 _LEVELS = (Level(2, 12, 1, 0.8), Level(1, 8, 1, 0.9))
-_CONTRAST_REACH, _MARGIN = 0.08, 0.04  # Of the atlas's extent.
+_MARGIN = 0.04  # Of the atlas's extent.
+_LEAST_MARGIN = 7  # Voxels: a small structure is recognised by its surroundings.
 _LEAST_CORRELATION = 0.3
 
 
@@ -45,7 +46,8 @@ def lay_given(atlas: Atlas, scan: Scan) -> Task[LaidAtlas]:
     maps = [source.raster.holding(_probabilities(atlas, label, source)) for label in atlas.maps]
     body = source.raster.points(np.sum([each.values for each in maps], axis=0) > 0.3)[:, ::7]
     extent = float(np.ptp(body, axis=1).max())
-    reach, margin = _CONTRAST_REACH * extent, _MARGIN * extent
+    margin = max(_MARGIN * extent, _LEAST_MARGIN * float(source.raster.spacing.min()))
+    reach = 2 * margin
     lattice = Raster.affordable(body, 2 * margin, source.raster.spacing, _WORKING_VOXELS)
     step = float(lattice.spacing.min())
     image = source.raster.holding(cleaned(source.raster.values)).coarsened(step).regridded(lattice)

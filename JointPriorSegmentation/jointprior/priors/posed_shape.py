@@ -49,6 +49,11 @@ class PosedShape:
         field -= max(field.min() + image.spacing.min() / 2, 0)
         return Contour(self.placement.window.grid, field, box)
 
+    @cached_property
+    def front_size(self) -> int:
+        """The number of voxels on the mean shape's front."""
+        return self.contour().front.size
+
     def box(self) -> Box:
         """Return the part of the window that holds the mean shape."""
         image, mean = self.placement.image, self.model.mean

@@ -11,7 +11,6 @@ from ..levelset.stencil import Stencil
 from ..levelset.term import State
 from ..priors.posed_shape import PosedShape
 from ..settings import Parameter
-from .repulsion import near_contours
 from .shape import ShapePull
 
 ATTRACTION = Parameter(
@@ -37,11 +36,6 @@ class Attraction(ShapePull):
         image = shapes[0].placement.image
         steepness = (image.blurred(float(image.spacing.min())).gradient() ** 2).sum(axis=0)
         self._edge_cost = 1 / (1 + steepness / (2 * steepness.mean() + 1e-30))
-        self._near: list[list[int]] = []
-
-    def update(self, state: State) -> None:
-        self._near = near_contours(state)
-        super().update(state)
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
         """Equation 28's (1 - 2 e), with a ramp as wide as the training shapes vary."""
@@ -56,7 +50,7 @@ class Attraction(ShapePull):
         uphill = ((ahead - behind) * at.normals * unit / (2 * state.grid.spacing[:, None])).sum(0)
         retreat = state.weight(EDGE_PULL.name, index) * uphill
         # The neighbours' estimates are those of the last step, so their order does not matter.
-        for other in self._near[index] if self._coefficients else ():
+        for other in state.near[index] if self._coefficients else ():
             close = state.contours[other].psi.take(at.voxels) < state.grid.far
             if close.any():
                 inside = np.clip(-self.estimate(other, at.voxels[close]) / unit, 0, 1)

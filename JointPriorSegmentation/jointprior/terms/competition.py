@@ -8,7 +8,6 @@ from ..arrays import Array
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term
 from ..settings import Parameter
-from .repulsion import near_contours
 
 COMPETITION = Parameter(
     "competition", "Competition", 1.0, 0, 1,
@@ -25,16 +24,12 @@ class Competition(Term):
 
     def __init__(self, region: Term) -> None:
         self._region = region
-        self._near: list[list[int]] = []
-
-    def update(self, state: State) -> None:
-        self._near = near_contours(state)
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
         free = np.ones(at.voxels.size, np.float32)
-        if not self._near[index]:
+        if not state.near[index]:
             return 1 - free
-        for other in self._near[index]:
+        for other in state.near[index]:
             share = state.weight(COMPETITION.name, index, other)
             free *= 1 - share * state.contours[other].occupancy(at.voxels)
         force: Array = (1 - free) * np.maximum(-self._region.force(state, index, at), 0)

@@ -53,14 +53,18 @@ def inside_and_shell(
 class Region(Term):
     """With `pooled`, both sides share one variance, which is Chan and Vese's own model.
 
-    With `exclusive`, other structures are not counted as background.
+    With `exclusive`, other structures are not counted as background. With `grows`, a contour whose
+    shell is as grey as its inside compares itself with the whole image, so that a seed can spread.
     """
 
     name = "region"
     role = "image"
 
-    def __init__(self, image: Array, pooled: bool, exclusive: bool = False) -> None:
+    def __init__(
+        self, image: Array, *, pooled: bool, exclusive: bool = False, grows: bool = False
+    ) -> None:
         self._exclusive = exclusive
+        self._whole_mean = float(image.mean()) if grows else None
         self._image = image
         self._pooled = pooled
         self._floor = 1e-3 * float(image.var()) + 1e-12
@@ -86,6 +90,8 @@ class Region(Term):
         if min(side.size for side in sides) == 0:
             return np.array([0, 1, 0, 1], np.float32)
         laws = np.array([[side.mean(), side.var() + self._floor] for side in sides], np.float32)
+        if self._whole_mean is not None and np.ptp(laws[:, 0]) ** 2 < laws[0, 1]:
+            laws[1, 0] = self._whole_mean
         if self._pooled:
             laws[:, 1] = laws[:, 1].mean()
         return laws.ravel()

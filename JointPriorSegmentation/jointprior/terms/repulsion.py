@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ..arrays import Array, Box
+from ..arrays import Array
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term
 from ..settings import Parameter
@@ -20,31 +18,12 @@ REPULSION = Parameter(
 _RAMP = 0.3
 
 
-def near_contours(state: State) -> list[list[int]]:
-    """Return, for each contour, the others whose boxes meet its own, in order of label.
-
-    Only these can touch, so the work grows with the structures and not with their pairs.
-    """
-    boxes: Sequence[Box] = [contour.box for contour in state.contours]
-    low = np.array([[side.start for side in box] for box in boxes])
-    high = np.array([[side.stop for side in box] for box in boxes])
-    meet = (np.maximum(low[:, None], low) < np.minimum(high[:, None], high)).all(axis=2)
-    np.fill_diagonal(meet, False)
-    return [sorted(np.flatnonzero(row).tolist(), key=state.labels.__getitem__) for row in meet]
-
-
 class Repulsion(Term):
     name = "repulsion"
 
-    def __init__(self) -> None:
-        self._near: list[list[int]] = []
-
-    def update(self, state: State) -> None:
-        self._near = near_contours(state)
-
     def force(self, state: State, index: int, at: Stencil) -> Array:
         force = np.zeros(at.voxels.size, np.float32)
-        for other in self._near[index]:
+        for other in state.near[index]:
             inside = state.contours[other].occupancy(at.voxels, _RAMP)
             force += state.weight(REPULSION.name, index, other) * inside
         return force

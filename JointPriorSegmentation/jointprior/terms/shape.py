@@ -31,9 +31,15 @@ COUPLING = Parameter(
     "Raise it to let the image's grey values decide more of the shape estimate.",
     scope="structure",
 )  # fmt: skip
+FROM_SEEDS = Parameter(
+    "from_seeds", "Grow from the seeds", 0, 0, 1,
+    "Set it to 1 to start each contour as its seed, instead of as the mean shape.",
+    integer=True, live=False,
+)  # fmt: skip
 
 # Beyond this many standard deviations the pull stops growing, so that strong evidence can win.
 _FARTHEST = 4.0
+_SEEDLING, _GROWN = 0.7, 0.9  # Of the mean shape's surface.
 
 
 class ShapePull(Term):
@@ -77,7 +83,12 @@ class ShapePull(Term):
     def _fit(self, state: State, index: int) -> Array:
         shape = self._shapes[index]
         sample = shape.normal_equations(state.contours[index].front, self._observed(state, index))
-        precision, pull = (state.weight(FLEXIBILITY.name, index) * each for each in sample)
+        flexibility = state.weight(FLEXIBILITY.name, index)
+        if state.weight(FROM_SEEDS.name):
+            # An estimate that shrank to fit a seed would stop that seed from growing.
+            size = state.contours[index].front.size / max(shape.front_size, 1)
+            flexibility *= float(np.interp(size, (_SEEDLING, _GROWN), (0, 1)))
+        precision, pull = (flexibility * each for each in sample)
         if self._joint:
             coupling = state.weight(COUPLING.name, index)
             precision = precision + coupling * shape.intensity_equations[0]

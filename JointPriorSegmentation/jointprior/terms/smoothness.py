@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ..arrays import Array
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term
@@ -13,14 +15,19 @@ SMOOTHNESS = Parameter(
     unit="voxels", scope="structure", basic=True,
 )  # fmt: skip
 
+_MOST_SEED_FORCE = 0.4
+
 
 class Smoothness(Term):
-    """`factor` scales the weight, so that a coarse grid can keep the same length in millimetres."""
+    """`factor` scales the weight, so that a coarse grid can keep the same length in millimetres.
+
+    With `spares_seeds`, a small contour feels less of it, since curvature would erase a click.
+    """
 
     name = "smoothness"
 
-    def __init__(self, factor: float = 1.0) -> None:
-        self._factor = factor
+    def __init__(self, factor: float = 1.0, *, spares_seeds: bool = False) -> None:
+        self._factor, self._spares_seeds = factor, spares_seeds
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
         return self._weight(state, index) * state.grid.unit * at.curvature()
@@ -36,4 +43,10 @@ class Smoothness(Term):
         return max(self._weight(state, index) for index in range(len(state.contours)))
 
     def _weight(self, state: State, index: int) -> float:
-        return self._factor * state.weight(SMOOTHNESS.name, index)
+        weight = self._factor * state.weight(SMOOTHNESS.name, index)
+        if not self._spares_seeds:
+            return weight
+        # A ball of this many surface voxels has about this curvature. The front has two layers.
+        ndim, surface = state.grid.ndim, max(state.contours[index].front.size / 2, 1)
+        curvature = 2 * math.pi / surface if ndim == 2 else 4 * math.sqrt(math.pi / surface)
+        return min(weight, _MOST_SEED_FORCE / curvature)

@@ -31,7 +31,7 @@ class Appearance:
     """Each training case's misfit to the template of the others."""
 
     def familiarity(self, misfit: float) -> float:
-        """Return 1 for an image that fits the template about as the training cases do, else less."""
+        """Return 1 for an image that fits the template as the training cases do, else less."""
         logs = np.log(self.misfits + 1e-6)
         limit = np.median(logs) + max(_ODD_DEVIATIONS * logs.std(), np.log(_ODD_RATIO))
         return min(float(np.exp(limit)) / (misfit + 1e-6), 1.0)

@@ -1,0 +1,116 @@
+"""Each force is the derivative of its energy: move a surface a little, and compare."""
+
+import numpy as np
+import pytest
+from scenes import ball, grid_of, started, state_of
+
+from jointprior import Corrections, Volume
+from jointprior.levelset.contour import Contour
+from jointprior.priors.appearance.network import Network, backpropagate
+from jointprior.terms.competition import COMPETITION, Competition
+from jointprior.terms.region import IMAGE_WEIGHT, Region
+from jointprior.terms.repulsion import REPULSION, Repulsion
+from jointprior.terms.smoothness import SMOOTHNESS, Smoothness
+
+
+def slopes(term, state, field, step=0.25):
+    """Return the energy's change as the first contour grows: measured, and from the force."""
+    grid = state.grid
+    energies = []
+    for move in (step, -step, 0):
+        state.contours[0] = Contour(grid, field - move * grid.unit)
+        energies.append(term.energy(state))
+    at = state.contours[0].stencil(state.contours[0].front)
+    predicted = at.areas @ term.force(state, 0, at) * grid.unit / grid.cell
+    return (energies[0] - energies[1]) / (2 * step), predicted
+
+
+@pytest.mark.parametrize("spacing", [(1, 1), (1, 1, 1), (0.7, 0.7, 1.4)])
+def test_curvature_is_the_derivative_of_area(spacing):
+    grid = grid_of(34, spacing)
+    field = ball(grid, 16.3, 10.2)
+    measured, predicted = slopes(Smoothness(), state_of(grid, [field], [SMOOTHNESS]), field, 1)
+    assert measured == pytest.approx(predicted, rel=0.06)
+
+
+@pytest.mark.parametrize("name", ["repulsion", "competition"])
+def test_the_neighbour_forces_are_derivatives_of_their_overlap(name):
+    grid = grid_of(70, (0.25, 0.25))
+    fields = [ball(grid, (28.1, 35), 16), ball(grid, (42.3, 35), 16)]
+    state = state_of(grid, fields, [REPULSION, COMPETITION, IMAGE_WEIGHT])
+    region = Region((np.minimum(*fields) < 1).astype(np.float32), pooled=True, exclusive=True)
+    region.update(state)
+    term = Repulsion() if name == "repulsion" else Competition(region)
+    term.update(state)
+    measured, predicted = slopes(term, state, fields[0], 1)
+    assert predicted > 0
+    assert measured == pytest.approx(predicted, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("method", "name"),
+    [
+        ("chan-vese", "region"),
+        ("shape", "region"),
+        ("shape", "shape"),
+        ("joint", "region"),
+        ("joint", "shape-intensity"),
+        ("interaction", "attraction"),
+        ("auto", "appearance"),
+        ("auto", "corrections"),
+        ("adaptive", "mixture"),
+        ("atlas-mixture", "mixture"),
+    ],
+)
+def test_a_methods_force_is_the_derivative_of_its_energy(prior, unseen, method, name):
+    erased = Volume(unseen.labels.voxels == 1, unseen.labels.voxel_to_ras)
+    corrections = Corrections(exclude=erased) if name == "corrections" else None
+    run = started(unseen.image, prior, method=method, corrections=corrections)
+    state = run._stage.evolution.state
+    term = next(each for each in run._stage.evolution.terms if each.name == name)
+    inside = run._stage.window.labels_from(unseen.labels) == 1
+    field = ball(state.grid, np.argwhere(inside).mean(axis=0) * state.grid.spacing, 3.1)
+    measured, predicted = slopes(term, state, field, 0.5)
+    assert abs(predicted) > 3
+    assert measured == pytest.approx(predicted, rel=0.08)
+
+
+def test_the_neighbour_distance_force_has_the_sign_and_size_of_its_energys_slope(prior, unseen):
+    settings = {"position_weight": 0}
+    run = started(unseen.image, prior, method="neighbor-distance", settings=settings)
+    state, term = run._stage.evolution.state, run._stage.evolution.terms[1]
+    shape, voxels = term._shapes[1], np.arange(state.grid.size)
+    mean = shape.at(voxels)[0].reshape(state.grid.shape)
+    points = shape.in_model(voxels) - shape._center
+    # An oval change keeps the centroid and the size, which the similarity transform would undo.
+    oval = np.cos(2 * np.arctan2(*points)).reshape(mean.shape) * state.grid.unit
+
+    def energy_and_slope(amount):
+        state.contours[1] = Contour(state.grid, mean - amount * oval)
+        for _ in range(8):
+            term.update(state)
+        at = state.contours[1].stencil(state.contours[1].front)
+        return term.energy(state), at.areas @ (term.force(state, 1, at) * oval.take(at.voxels))
+
+    amounts = np.array([-1.5, -0.75, 0, 0.75, 1.5])
+    energies, forces = np.transpose([energy_and_slope(amount) for amount in amounts])
+    assert forces[0] < 0 < forces[-1]
+    assert np.corrcoef(np.gradient(energies, amounts, edge_order=2), forces)[0, 1] > 0.95
+
+
+def test_backpropagation_is_the_derivative_of_the_cross_entropy():
+    random = np.random.default_rng(0)
+    shapes = [(5, 7), (7, 3)], [(7,), (3,)]
+    network, slope = (
+        Network(*(tuple(random.normal(size=s) for s in part) for part in shapes)) for _ in range(2)
+    )
+    features, classes = random.normal(size=(20, 5)) / 3, random.integers(3, size=20)
+    backpropagate(network, features, classes, slope)
+
+    def loss(change):
+        network.weights[0][2, 3] += change
+        value = -np.log(network.probabilities(features)[range(20), classes]).mean()
+        network.weights[0][2, 3] -= change
+        return value
+
+    assert (loss(1e-6) - loss(-1e-6)) / 2e-6 == pytest.approx(slope.weights[0][2, 3], rel=1e-4)
