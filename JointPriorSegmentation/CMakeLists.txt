@@ -2,6 +2,45 @@ set(MODULE_NAME JointPriorSegmentation)
 
 # `make generated` brings both lists up to date.
 set(MODULE_PYTHON_SCRIPTS
+  JointPriorLib/JointPriorEffect/SegmentEditorJointPriorEffect.py
+  JointPriorLib/__init__.py
+  JointPriorLib/panels/__init__.py
+  JointPriorLib/panels/browsing.py
+  JointPriorLib/panels/correcting.py
+  JointPriorLib/panels/inputs.py
+  JointPriorLib/panels/modules.py
+  JointPriorLib/panels/panel.py
+  JointPriorLib/panels/part.py
+  JointPriorLib/panels/registration.py
+  JointPriorLib/panels/results.py
+  JointPriorLib/panels/running.py
+  JointPriorLib/panels/seeding.py
+  JointPriorLib/panels/table.py
+  JointPriorLib/panels/training.py
+  JointPriorLib/panels/tuning.py
+  JointPriorLib/panels/views.py
+  JointPriorLib/panels/watching.py
+  JointPriorLib/scene/__init__.py
+  JointPriorLib/scene/browser.py
+  JointPriorLib/scene/cases.py
+  JointPriorLib/scene/charts.py
+  JointPriorLib/scene/display.py
+  JointPriorLib/scene/logic.py
+  JointPriorLib/scene/marks.py
+  JointPriorLib/scene/nodes.py
+  JointPriorLib/scene/preview.py
+  JointPriorLib/scene/request.py
+  JointPriorLib/scene/results.py
+  JointPriorLib/scene/samples.py
+  JointPriorLib/scene/segments.py
+  JointPriorLib/scene/session.py
+  JointPriorLib/scene/state.py
+  JointPriorLib/scene/timeline.py
+  JointPriorLib/scene/validation.py
+  JointPriorLib/scene/volumes.py
+  JointPriorLib/scene/watcher.py
+  JointPriorLib/selftest.py
+  JointPriorSegmentation.py
   jointprior/__init__.py
   jointprior/__main__.py
   jointprior/arrays.py
@@ -18,6 +57,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/cli/planning.py
   jointprior/cli/segment.py
   jointprior/cli/train.py
+  jointprior/cli/validate.py
   jointprior/cli/workers.py
   jointprior/constraints.py
   jointprior/errors.py
@@ -43,6 +83,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/files/seeds.py
   jointprior/files/text.py
   jointprior/inputs.py
+  jointprior/interpolation.py
   jointprior/labelmaps.py
   jointprior/levelset/__init__.py
   jointprior/levelset/cache.py
@@ -54,12 +95,20 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/levelset/stencil.py
   jointprior/levelset/term.py
   jointprior/methods/__init__.py
+  jointprior/methods/adaptive.py
+  jointprior/methods/atlas_mixture.py
   jointprior/methods/auto.py
   jointprior/methods/common.py
   jointprior/methods/method.py
   jointprior/methods/neighbors.py
   jointprior/methods/yang2004.py
+  jointprior/mixtures/__init__.py
+  jointprior/mixtures/atlas.py
+  jointprior/mixtures/first_classes.py
+  jointprior/mixtures/gaussians.py
+  jointprior/mixtures/histogram.py
   jointprior/phantoms/__init__.py
+  jointprior/phantoms/carotid.py
   jointprior/phantoms/deep_brain.py
   jointprior/phantoms/seeds.py
   jointprior/phantoms/synthetic.py
@@ -98,7 +147,9 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/segmenting.py
   jointprior/settings.py
   jointprior/terms/__init__.py
+  jointprior/terms/adaptive.py
   jointprior/terms/appearance.py
+  jointprior/terms/atlas_mixture.py
   jointprior/terms/attraction.py
   jointprior/terms/competition.py
   jointprior/terms/corrections.py
@@ -106,14 +157,24 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/terms/neighbor_distance.py
   jointprior/terms/region.py
   jointprior/terms/repulsion.py
+  jointprior/terms/scaled.py
   jointprior/terms/shape.py
   jointprior/terms/smoothness.py
   jointprior/validation/__init__.py
+  jointprior/validation/figures.py
   jointprior/validation/metrics.py
+  jointprior/validation/outcome.py
+  jointprior/validation/report.py
+  jointprior/validation/shape_quality.py
+  jointprior/validation/study.py
+  jointprior/validation/trial.py
+  jointprior/validation/tuning.py
   jointprior/volume.py
   )
 
 set(MODULE_PYTHON_RESOURCES
+  Resources/Icons/JointPriorPhantom.png
+  Resources/Icons/JointPriorSegmentation.png
   jointprior/py.typed
   )
 

@@ -2,9 +2,11 @@ set(MODULE_NAME NeighborInteraction)
 
 # `make generated` brings both lists up to date.
 set(MODULE_PYTHON_SCRIPTS
+  NeighborInteraction.py
   )
 
 set(MODULE_PYTHON_RESOURCES
+  Resources/Icons/NeighborInteraction.png
   )
 
 slicerMacroBuildScriptedModule(

@@ -1,0 +1,74 @@
+"""A column of parts, kept up to date, and the timer that drives the session."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+import qt
+import slicer
+import vtk
+
+from ..scene.nodes import Observers
+from ..scene.session import Session
+from .part import Part, Widget
+
+_TICK_MILLISECONDS = 15
+
+
+@cache
+def timerOf(session: Session) -> Widget:
+    """Return the session's one timer. It runs only while there is work to do."""
+    timer = qt.QTimer()
+    # Single shots cannot overlap, even if a tick lets other events in.
+    timer.singleShot, timer.interval = True, _TICK_MILLISECONDS
+    timer.connect("timeout()", session.tick)
+    session.listeners.append(lambda: session.busy and not timer.active and timer.start())
+    slicer.app.connect("aboutToQuit()", lambda: (session.close(), timer.stop()))
+    if session.busy:
+        timer.start()
+    return timer
+
+
+class Panel:
+    def __init__(self, session: Session, parts: Sequence[Part]) -> None:
+        self._session, self.parts = session, parts
+        self._observers = Observers()
+        self.widget = qt.QWidget()
+        layout = qt.QVBoxLayout(self.widget)
+        layout.setContentsMargins(0, 4, 0, 0)
+        for part in parts:
+            layout.addWidget(part.widget)
+        layout.addStretch(1)
+        # Many changes in a row cause one refresh, after the last.
+        self._pending = qt.QTimer(self.widget)
+        self._pending.singleShot, self._pending.interval = True, 0
+        self._pending.connect("timeout()", self._refresh)
+        timerOf(session)
+
+    def enter(self) -> None:
+        if self._schedule not in self._session.listeners:
+            self._session.listeners.append(self._schedule)
+            mouse = slicer.app.applicationLogic().GetInteractionNode()
+            self._observers.add(mouse, [vtk.vtkCommand.ModifiedEvent], self._schedule)
+        self._refresh()
+
+    def leave(self) -> None:
+        """Pause the run. It is still there on return, and in the other module."""
+        if self._schedule not in self._session.listeners:
+            return
+        self._session.listeners.remove(self._schedule)
+        self._observers.clear()
+        self._pending.stop()
+        with self._session.action():
+            self._session.pause()
+            for part in self.parts:
+                part.leave()
+
+    def _schedule(self) -> None:
+        self._pending.start()
+
+    def _refresh(self) -> None:
+        if not self._session.scene.IsBatchProcessing():
+            for part in self.parts:
+                part.refresh()

@@ -1,0 +1,120 @@
+"""Run, pause, step, the timeline, and Apply; and the line that says what to do next."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import qt
+import slicer
+from slicer.i18n import tr as _
+
+from ..scene.logic import Workbench
+from ..scene.request import missingInput
+from .part import Part, Widget, enable, note, row
+
+# Translucent tints keep the theme's own text colour readable, light or dark.
+_BOX = "padding: 6px; border-radius: 3px; background: rgba({}, 45);"
+HINT, WARNING, FAULT = (_BOX.format(rgb) for rgb in ("60, 140, 230", "255, 170, 0", "255, 40, 40"))
+
+
+class RunPart(Part):
+    """`apply` writes the preview out. By default it goes to the chosen output."""
+
+    def __init__(self, bench: Workbench, apply: Callable[[], object] | None = None) -> None:
+        super().__init__(bench, "runPart")
+        session = self.session
+        self._attention: object = None
+        self._status = note(name="status")
+        self._bar = qt.QProgressBar()
+        self._bar.objectName = "progress"
+        stop = self.button("stop", _("Cancel"), _("Stop this task."), session.stopTask)
+        self._progress = row(self._bar, stop, stretchFirst=True)
+        self._run = self.button("run", _("Run"), _("Run or pause (F5)."), self._toggle)
+        self._step = self.button("step", _("Step"), _("Take one step (F6)."), session.step)
+        tip = _("Go back to the starting shape (F7).")
+        self._reset = self.button("reset", _("Reset"), tip, lambda: session.seek(0))
+        self._run.setStyleSheet("font-weight: bold")
+        for button, key in [(self._run, "F5"), (self._step, "F6"), (self._reset, "F7")]:
+            shortcut = qt.QShortcut(qt.QKeySequence(key), self.widget)
+            shortcut.connect("activated()", button.click)
+        self._timeline = qt.QSlider(qt.Qt.Horizontal)
+        self._timeline.objectName = "timeline"
+        self._timeline.toolTip = _("Drag to see an earlier step. Run goes on from there.")
+        self._timeline.connect("valueChanged(int)", self.slot(session.seek))
+        self._stepNumber = qt.QLabel()
+        self._cancel = self.button("cancel", _("Cancel"), _("Discard the preview."), session.cancel)
+        tip = _("Write the preview into the output segmentation.")
+        self._apply = self.button("apply", _("Apply"), tip, apply or self._applyToOutput)
+        self._previewRows = [
+            row(self._timeline, self._stepNumber, stretchFirst=True),
+            row(self._cancel, self._apply),
+        ]
+        buttons = row(self._run, self._step, self._reset)
+        for widget in [self._status, self._progress, buttons, *self._previewRows]:
+            self.form.addRow(widget)
+
+    def show(self) -> None:
+        session, preview = self.session, self.session.preview
+        waiting = _("Wait for the present task, or cancel it.") if session.progress else ""
+        missing = "" if session.running else waiting or missingInput(self.state)
+        noPreview = waiting or ("" if preview else _("Press Run first."))
+        self._status.text = session.error or self._hint(missing)
+        style = FAULT if session.error else HINT
+        if self._status.styleSheet != style:
+            self._status.styleSheet = style
+        self._progress.visible = session.progress is not None
+        self._bar.value = round(100 * session.progress.fraction) if session.progress else 0
+        self._run.text = _("Pause") if session.running else _("Run")
+        enable(self._run, missing)
+        enable(self._step, missing)
+        enable(self._reset, noPreview)
+        enable(self._apply, noPreview)
+        for widget in self._previewRows:
+            widget.visible = preview is not None
+        if preview is not None:
+            self._timeline.maximum = len(preview.timeline.frames) - 1
+            self._timeline.value = preview.timeline.position
+            self._stepNumber.text = _("Step {number}").format(number=preview.run.step_count)
+        attention = session.error or session.progress is not None
+        if attention and attention != self._attention:
+            _scrollTo(self._status)
+        self._attention = attention
+
+    def _hint(self, missing: str) -> str:
+        session = self.session
+        if session.progress is not None:
+            return f"{session.progress.message}…"
+        if session.running:
+            return _("Running. The sliders act at once, and the views are yours to move.")
+        if missing and self.bench.training.sources and self.state.image and not self.state.prior:
+            return _("The training cases are listed. Press Build prior, below.")
+        if missing:
+            return missing
+        if session.preview is None:
+            done = _("Applied. Add the case to the prior, or choose the next image.")
+            return done if session.result else _("Ready. Press Run.")
+        if session.preview.run.done:
+            return _("Settled. Check it, tune or correct it if need be, then press Apply.")
+        return _("Paused. Press Run to go on, or Apply to keep it as it is.")
+
+    def _toggle(self) -> None:
+        if self.session.running:
+            self.session.pause()
+        else:
+            self.bench.browser.hide()
+            self.session.run()
+
+    def _applyToOutput(self) -> None:
+        # If the Segment Editor module has the output open, its own Undo takes this back too.
+        module = getattr(slicer.modules, "SegmentEditorWidget", None)
+        if module and self.state.output and module.editor.segmentationNode() is self.state.output:
+            module.editor.saveStateForUndo()
+        self.session.apply()
+
+
+def _scrollTo(widget: Widget) -> None:
+    area = widget.parentWidget()
+    while area is not None and not area.inherits("QScrollArea"):
+        area = area.parentWidget()
+    if area is not None:
+        area.ensureWidgetVisible(widget, 0, 80)

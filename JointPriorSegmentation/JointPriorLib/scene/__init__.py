@@ -1,0 +1,1 @@
+"""MRML nodes to engine values and back, and the interactive workflow. No Qt."""

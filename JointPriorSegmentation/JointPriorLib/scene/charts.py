@@ -1,0 +1,74 @@
+"""Tables and plots."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import vtk
+from vtk.util import numpy_support
+
+from jointprior import Measurement, Structure
+
+from .nodes import Node, NodePool
+
+Columns = Mapping[str, Any]
+
+
+def fillTable(node: Node, columns: Columns) -> None:
+    """Replace a table node's content by columns of text or of numbers."""
+    table = vtk.vtkTable()
+    for name, values in columns.items():
+        if any(isinstance(value, str) for value in values):
+            column = vtk.vtkStringArray()
+            for value in values:
+                column.InsertNextValue(value)
+        else:
+            column = numpy_support.numpy_to_vtk(np.asarray(values, float), deep=True)
+        column.SetName(name)
+        table.AddColumn(column)
+    node.SetAndObserveTable(table)
+    node.SetUseColumnTitleAsColumnHeader(True)
+    node.SetLocked(True)
+
+
+def measurementColumns(measurements: Sequence[Measurement]) -> Columns:
+    return {
+        "Structure": [each.structure.name for each in measurements],
+        "Volume (mL)": [float(f"{each.volume_ml:.4g}") for each in measurements],
+        "z-score": [np.nan if m.z_score is None else round(m.z_score, 2) for m in measurements],
+        "Confidence": [round(each.confidence, 2) for each in measurements],
+    }
+
+
+def drawChart(nodes: NodePool, title: str, columns: Columns, yTitle: str) -> Node:
+    """Plot each column against the first, in the chart of this title, and return the chart."""
+    table = nodes.get((title, "table"), "vtkMRMLTableNode", title)
+    fillTable(table, columns)
+    chart = nodes.get((title, "chart"), "vtkMRMLPlotChartNode", f"{title} chart")
+    xTitle, *names = columns
+    series = []
+    for number, name in enumerate(names):
+        line = nodes.get((title, number), "vtkMRMLPlotSeriesNode", name)
+        wasModifying = line.StartModify()
+        line.SetName(name)
+        line.SetAndObserveTableNodeID(table.GetID())
+        line.SetXColumnName(xTitle)
+        line.SetYColumnName(name)
+        line.SetPlotType(line.PlotTypeScatter)
+        line.SetMarkerStyle(line.MarkerStyleNone)
+        line.SetColor(*(0.8 * c for c in Structure.numbered(number).color))
+        line.EndModify(wasModifying)
+        series.append(line.GetID())
+    shown = [chart.GetNthPlotSeriesNodeID(n) for n in range(chart.GetNumberOfPlotSeriesNodes())]
+    if shown != series:
+        chart.RemoveAllPlotSeriesNodeIDs()
+        for seriesId in series:
+            chart.AddAndObservePlotSeriesNodeID(seriesId)
+    chart.SetTitle(title)
+    chart.SetXAxisTitle(xTitle)
+    chart.SetYAxisTitle(yTitle)
+    for part in ("Title", "AxisTitle", "AxisLabel", "Legend"):
+        getattr(chart, f"Set{part}FontSize")(12)
+    return chart

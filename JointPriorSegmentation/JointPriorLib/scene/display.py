@@ -1,0 +1,98 @@
+"""Surfaces and colour overlays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+
+from jointprior import Structure, Volume
+from jointprior.arrays import affine
+
+from .nodes import Node, Scene, nodesOfClass
+from .volumes import fillImage, toMatrix
+
+
+def surfaceOf(distance: Volume) -> Any:
+    """Return the zero level of a signed distance, closed at the border. A slice becomes a slab."""
+    far = float(distance.spacing.max())
+    depth, matrix = -distance.voxels.astype(np.float32), distance.voxel_to_ras
+    for axis in np.flatnonzero(np.array(depth.shape) == 1):
+        depth = depth.repeat(2, axis)
+        matrix = matrix @ affine(np.eye(3), -0.5 * np.eye(3)[axis])
+    image = fillImage(vtk.vtkImageData(), np.pad(depth, 1, constant_values=-far), (-1, -1, -1))
+    contour = vtk.vtkFlyingEdges3D(compute_scalars=False, compute_normals=True)
+    contour.SetInputData(image)
+    contour.SetValue(0, 0.0)
+    toWorld = vtk.vtkTransform()
+    toWorld.SetMatrix(toMatrix(matrix))
+    last = vtk.vtkTransformPolyDataFilter()
+    last.SetTransform(toWorld)
+    last.SetInputConnection(contour.GetOutputPort())
+    if np.linalg.det(matrix) < 0:
+        mirrored, last = last, vtk.vtkReverseSense()
+        last.SetInputConnection(mirrored.GetOutputPort())
+    contour.Update()
+    if contour.GetOutput().GetNumberOfPoints() == 0:
+        return vtk.vtkPolyData()
+    last.Update()
+    surface = vtk.vtkPolyData()
+    surface.ShallowCopy(last.GetOutput())
+    return surface
+
+
+def showSurface(model: Node, distance: Volume, structure: Structure, *, outline: bool) -> None:
+    """Show a level set as a surface in 3D or, with `outline`, as a line in the slice views."""
+    display = model.GetDisplayNode()
+    display.SetColor([(1 + c) / 2 for c in structure.color] if outline else structure.color)
+    display.SetVisibility2D(outline)
+    display.SetVisibility3D(not outline)
+    model.SetSelectable(False)
+    model.SetAndObservePolyData(surfaceOf(distance))
+
+
+def colorOverlay(volume: Node, limit: float, *, signed: bool) -> None:
+    """Colour a volume from blue to red if it is signed, and else in heat colours above zero."""
+    display = volume.GetDisplayNode()
+    display.SetAutoWindowLevel(False)
+    display.SetInterpolate(False)
+    display.SetWindowLevelMinMax(-limit if signed else 0, limit)
+    table = "DivergingBlueRed" if signed else "Plasma"
+    display.SetAndObserveColorNodeID(f"vtkMRMLColorTableNodeFile{table}.txt")
+    display.SetThreshold(-2 * limit if signed else 0.05 * limit, 2 * limit)
+    display.SetApplyThreshold(True)
+
+
+class SliceLayer:
+    """Shows a volume in one layer of every slice view, and puts back what was there."""
+
+    def __init__(self, scene: Scene, layer: str) -> None:
+        self._scene, self._layer = scene, layer
+        self._before: list[tuple[Node, str | None, float]] = []
+
+    def show(self, volume: Node) -> None:
+        views = nodesOfClass(self._scene, "vtkMRMLSliceCompositeNode")
+        self._before = self._before or [
+            (view, getattr(view, f"Get{self._layer}VolumeID")(), view.GetForegroundOpacity())
+            for view in views
+        ]
+        for view in views:
+            if getattr(view, f"Get{self._layer}VolumeID")() != volume.GetID():
+                self._set(view, volume.GetID(), 0.7 if self._layer == "Foreground" else 0.0)
+
+    def restore(self) -> None:
+        for view, volumeId, opacity in self._before:
+            known = volumeId and self._scene.GetNodeByID(volumeId)
+            self._set(view, volumeId if known else None, opacity)
+        self._before = []
+
+    def _set(self, view: Node, volumeId: str | None, opacity: float) -> None:
+        getattr(view, f"Set{self._layer}VolumeID")(volumeId)
+        view.SetForegroundOpacity(opacity)
+
+
+def jumpSlices(scene: Scene, position: Any) -> None:
+    for view in nodesOfClass(scene, "vtkMRMLSliceNode"):
+        slicer.vtkMRMLSliceNode.JumpSliceByOffsetting(view, *map(float, position))

@@ -1,0 +1,107 @@
+"""A run, shown in temporary nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jointprior import Structure, Volume
+from jointprior.arrays import Array, transform
+
+from .charts import drawChart
+from .display import SliceLayer, colorOverlay, showSurface
+from .nodes import Node, NodePool, removeNode
+from .segments import LABELMAP, newSegmentation, segmentsOf, writeStructures
+from .timeline import Timeline
+from .volumes import orientedImage, updateVolumeNode, volumeFromNode
+
+UNCERTAINTY, ENERGY, HISTOGRAM = "uncertainty", "Energy", "Histogram"
+
+
+@dataclass
+class ViewOptions:
+    overlay: str = ""
+    """A term's name, `UNCERTAINTY`, or nothing."""
+    estimates: bool = False
+    chart: str = ""
+    """`ENERGY`, `HISTOGRAM`, or nothing."""
+
+
+class Preview:
+    """Labels in the slice views, surfaces in 3D, and whatever the view options add."""
+
+    def __init__(self, image: Node, timeline: Timeline, structures: Sequence[Structure]) -> None:
+        self.timeline, self.run, self.structures = timeline, timeline.run, tuple(structures)
+        self.grid = volumeFromNode(image)
+        self.labels = self.run.labels(crop=True)
+        self.chart: Node = None
+        self.node = newSegmentation(image, "JointPrior preview", temporary=True)
+        self._display = self.node.GetDisplayNode()
+        self._display.SetOpacity2DFill(0.15)
+        self._display.SetSliceIntersectionThickness(2)
+        writeStructures(self.node, self.labels, structures, self.grid)
+        self._nodes = NodePool(image.GetScene())
+        self._foreground = SliceLayer(image.GetScene(), "Foreground")
+
+    def update(self, options: ViewOptions) -> None:
+        self.labels = self.run.labels(crop=True)
+        # One cropped labelmap for all segments: a write to each would cost ten times as much.
+        layer = orientedImage(self.labels, self.grid.voxel_to_ras, self.node)
+        segments = segmentsOf(self.node).values()
+        for shown in {segment.GetRepresentation(LABELMAP) for segment in segments} - {None}:
+            shown.ShallowCopy(layer)
+            shown.Modified()
+        for each in self.structures:
+            self._showLevelSet(each, "surface", self.run.distance(each.label))
+            estimate = self.run.estimate(each.label) if options.estimates else None
+            self._showLevelSet(each, "shape estimate", estimate)
+        self._showOverlay(options.overlay)
+        self._showChart(options.chart)
+
+    def leastCertainPoint(self) -> Array:
+        """Return where the slices with the most doubt cross, one along each axis of the image."""
+        doubt = self.run.uncertainty()
+        index = [doubt.voxels.sum(axis=others).argmax() for others in [(1, 2), (0, 2), (0, 1)]]
+        return transform(doubt.voxel_to_ras, np.array(index)[:, None])[:, 0]
+
+    def remove(self) -> None:
+        self._foreground.restore()
+        self._nodes.clear()
+        removeNode(self.node)
+        removeNode(self._display)  # It outlives a preview that the user has deleted.
+
+    def _showLevelSet(self, structure: Structure, kind: str, distance: Volume | None) -> None:
+        key = kind, structure.label
+        if distance is None:
+            self._nodes.remove(key)
+            return
+        model = self._nodes.get(key, "vtkMRMLModelNode", f"{structure.name} {kind}")
+        showSurface(model, distance, structure, outline=kind != "surface")
+
+    def _showOverlay(self, name: str) -> None:
+        if name != UNCERTAINTY and name not in self.run.term_names:
+            self._foreground.restore()
+            self._nodes.remove("overlay")
+            return
+        if name == UNCERTAINTY:
+            values, limit = self.run.uncertainty(), 1.0
+        else:
+            force = self.run.force(name)
+            limit = float(np.abs(force.voxels).max()) or 1.0
+            # A threshold cannot hide the middle of a range, so no force becomes a value below it.
+            hidden = np.where(force.voxels == 0, np.float32(-3 * limit), force.voxels)
+            values = Volume(hidden, force.voxel_to_ras)
+        node = self._nodes.get("overlay", "vtkMRMLScalarVolumeNode", "JointPrior overlay")
+        updateVolumeNode(node, values)
+        colorOverlay(node, limit, signed=name != UNCERTAINTY)
+        self._foreground.show(node)
+
+    def _showChart(self, name: str) -> None:
+        self.chart = None
+        if name == ENERGY:
+            self.chart = drawChart(self._nodes, name, self.timeline.energyColumns(), "Change")
+        elif name == HISTOGRAM and (densities := self.run.densities()) is not None:
+            columns = dict(zip(["Intensity", "Image", "Inside", "Outside"], densities, strict=True))
+            self.chart = drawChart(self._nodes, name, columns, "Density")

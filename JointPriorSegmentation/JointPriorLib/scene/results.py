@@ -1,0 +1,110 @@
+"""What stays in the scene: the result, its measurements, and snapshots to compare with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import slicer
+
+from jointprior import Result, Structure, Volume
+from jointprior.validation.metrics import Scores, compare
+
+from .charts import fillTable, measurementColumns
+from .nodes import Node, Observers, addNode, isAlive, removeNode
+from .preview import Preview
+from .segments import labelsFromNode, newSegmentation, placeBeside, writeStructures
+from .volumes import nodeToWorld, volumeFromNode
+
+_TABLE = "JointPrior.Measurements"
+
+
+def renamed(result: Result, structures: Sequence[Structure]) -> Result:
+    pairs = zip(result.measurements, structures, strict=True)
+    measurements = tuple(replace(measured, structure=each) for measured, each in pairs)
+    return replace(result, structures=tuple(structures), measurements=measurements)
+
+
+def writeResult(result: Result, image: Node, output: Node = None) -> Node:
+    """Write a result's segments and its table. Returns the segmentation, new if none is given."""
+    if output is None:
+        output = newSegmentation(image, f"{image.GetName()} segmentation")
+        placeBeside(output, image)
+    nodeToWorld(output)  # Refuse a warped output before anything is written.
+    wantsSurfaces = output.GetSegmentation().GetNumberOfSegments() == 0
+    wantsSurfaces |= output.GetSegmentation().ContainsRepresentation("Closed surface")
+    output.CreateDefaultDisplayNodes()
+    if output.GetSegmentation().GetNumberOfSegments():
+        output.SetSourceRepresentationToBinaryLabelmap()
+    writeStructures(output, result.labels, result.structures, volumeFromNode(image))
+    if wantsSurfaces and min(result.labels.shape) > 1:
+        output.CreateClosedSurfaceRepresentation()
+    table = measurementTable(output)
+    if table is None:
+        table = addNode(image.GetScene(), "vtkMRMLTableNode", f"{output.GetName()} measurements")
+        output.SetNodeReferenceID(_TABLE, table.GetID())
+    fillTable(table, measurementColumns(result.measurements))
+    return output
+
+
+def measurementTable(output: Node) -> Node:
+    return output.GetNodeReference(_TABLE) if output else None
+
+
+def keepSnapshot(preview: Preview, image: Node, name: str) -> Node:
+    """Copy the preview into a segmentation that shows as thin, pale outlines."""
+    node = newSegmentation(image, name)
+    pale = [replace(s, color=tuple((1 + c) / 2 for c in s.color)) for s in preview.structures]
+    writeStructures(node, preview.labels, pale, preview.grid)
+    node.GetDisplayNode().SetVisibility2DFill(False)
+    return node
+
+
+def scoresAgainst(reference: Node, preview: Preview) -> dict[int, Scores]:
+    """Score the preview by label, for those of its structures that the reference has."""
+    truth = labelsFromNode(reference, preview.structures, preview.grid)
+    found: Volume = preview.run.labels()
+    scores = {each.label: compare(found, truth, each.label) for each in preview.structures}
+    return {label: each for label, each in scores.items() if (truth.voxels == label).any()}
+
+
+class ApplyUndo:
+    """Takes back one Apply, for as long as nothing else has edited its segmentation."""
+
+    def __init__(self) -> None:
+        self._observers = Observers()
+        self._history: Node = None
+        self._output: Node = None
+
+    @property
+    def possible(self) -> bool:
+        return isAlive(self._output)
+
+    def write(self, result: Result, image: Node, output: Node) -> Node:
+        self.forget()
+        if output is not None:
+            self._history = slicer.vtkSegmentationHistory()
+            self._history.SetSegmentation(output.GetSegmentation())
+            self._history.SaveState()
+        self._output = writeResult(result, image, output)
+        content = self._output.GetSegmentation()
+        events = [
+            content.SourceRepresentationModified,
+            content.SegmentAdded,
+            content.SegmentRemoved,
+        ]
+        self._observers.add(content, events, self.forget)
+        return self._output
+
+    def undo(self) -> None:
+        output, history = self._output, self._history
+        self.forget()
+        removeNode(measurementTable(output))
+        if history is None:
+            removeNode(output)
+        else:
+            history.RestorePreviousState()
+
+    def forget(self) -> None:
+        self._observers.clear()
+        self._history = self._output = None

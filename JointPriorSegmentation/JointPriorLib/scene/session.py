@@ -1,0 +1,271 @@
+"""The interactive workflow. A timer calls `tick` for as long as the session is `busy`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import slicer
+
+from jointprior import METHODS, JointPriorError, Progress, Result, Run, Structure
+from jointprior.progress import Task
+from jointprior.validation.metrics import Scores
+
+from . import marks
+from .nodes import Node, Observers, Scene, isAlive
+from .preview import Preview, ViewOptions
+from .request import settingsFor, startRun
+from .results import ApplyUndo, keepSnapshot, renamed, scoresAgainst
+from .state import State
+from .timeline import Timeline
+from .watcher import SceneWatcher
+
+_TICK_SECONDS = 0.03
+_STEPS_PER_TICK = 3
+
+
+class Session:
+    """At most one long task and one run, on the image and the prior that `state` names."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.state = State(scene)
+        self.view = ViewOptions()
+        self.undo = ApplyUndo()
+        self.listeners: list[Callable[[], object]] = []
+        self.preview: Preview | None = None
+        self.progress: Progress | None = None
+        self.running = False
+        self.error = ""
+        self.result: Result | None = None
+        """The run's measurements and warnings while it rests, and those last applied."""
+        self.scores: dict[int, Scores] = {}
+        self._job: tuple[Task[Any], Callable[[Any], object]] | None = None
+        self._startedWith: tuple[Any, ...] | None = None
+        self._runWhenReady = False
+        self._stale: set[str] = set()
+        self._imageObservers = Observers()
+        self._watcher = SceneWatcher(self.state, self._onChange, self.cancel)
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None or self.running or bool(self._stale)
+
+    @contextmanager
+    def action(self) -> Iterator[None]:
+        """Enclose what a click does: a user's fault becomes `error`, and listeners hear of it."""
+        self.error = ""
+        with self._guarded():
+            yield
+
+    def begin(self, task: Task[Any], then: Callable[[Any], object] = lambda _: None) -> None:
+        """Take up a long task, in place of any other. `then` receives its value."""
+        self._catchUp()
+        self.running = False
+        self._job, self.progress = (task, then), Progress(0, "Starting")
+
+    def stopTask(self) -> None:
+        self._job = self.progress = None
+
+    def tick(self) -> None:
+        """Do a few hundredths of a second of work."""
+        deadline = time.monotonic() + _TICK_SECONDS
+        with self._guarded():
+            self._catchUp()
+            if self._job is not None:
+                self._advanceTask(deadline)
+            elif self.running and self.preview is not None:
+                for _ in range(_STEPS_PER_TICK):
+                    self.preview.timeline.step()
+                    if self.preview.run.done or time.monotonic() > deadline:
+                        break
+                self.running = not self.preview.run.done
+                self.redraw()
+
+    def wait(self) -> None:
+        """Work until idle, for scripts that have no timer."""
+        self.error = ""
+        while self.busy:
+            self.tick()
+        if self.error:
+            raise JointPriorError(self.error)
+
+    def run(self) -> None:
+        """Start or resume. If the seeds or the method have changed, start afresh."""
+        self._catchUp()
+        if self.preview is None or self._startedWith != self._inputs():
+            self._start(running=True)
+        else:
+            self._configure(self.preview.run)
+            self.running = True
+
+    def pause(self) -> None:
+        self.running = self._runWhenReady = False
+        self.redraw()
+
+    def step(self) -> None:
+        self._catchUp()
+        if self.preview is None or self._startedWith != self._inputs():
+            self._start(running=False)
+        else:
+            self._configure(self.preview.run)
+            self.preview.timeline.step()
+            self.pause()
+
+    def seek(self, position: int) -> None:
+        """Show a frame of the timeline. Frame 0 is the starting shape."""
+        if self.preview is not None:
+            self.preview.timeline.seek(position)
+            self.pause()
+
+    def cancel(self) -> None:
+        """Stop, and remove every node that the run has added."""
+        self.stopTask()
+        preview, self.preview = self.preview, None
+        self.running, self.result, self.scores, self._startedWith = False, None, {}, None
+        self._imageObservers.clear()
+        if preview is not None:
+            preview.remove()
+            marks.removeUnusedMarks(self.scene, emptyToo=True)
+        self._stale.add("scene")
+
+    def apply(self, output: Node = None) -> Node:
+        """Write the preview into a segmentation, as one undo step, and end the run."""
+        self._catchUp()
+        preview = self._shown()
+        result = renamed(preview.run.result(), preview.structures)
+        output = self.undo.write(result, self.state.image, output or self.state.output)
+        self.state.setOutput(output)
+        self.cancel()
+        self.result = result
+        return output
+
+    def undoApply(self) -> None:
+        self.undo.undo()
+        self.result = None
+
+    def keepSnapshot(self) -> Node:
+        values = "".join(f", {key} {value:g}" for key, value in self.state.settings.items())
+        return keepSnapshot(
+            self._shown(), self.state.image, f"Snapshot ({self.state.method}{values})"
+        )
+
+    def setSettings(self, settings: dict[str, float] | None, method: str | None = None) -> None:
+        """Change the settings. They act on a running contour, and restart one that has settled."""
+        self.state.configure(method or self.state.method, settings)
+        if self.preview is None:
+            return
+        if self._startedWith != self._inputs():
+            self._start(running=True)
+        else:
+            self.running = self.running or self.preview.run.done
+            self._configure(self.preview.run)
+
+    def redraw(self) -> None:
+        if self.preview is None:
+            return
+        self.preview.update(self.view)
+        reference = self.state.reference("Reference")
+        self.scores = scoresAgainst(reference, self.preview) if reference else {}
+        run, structures = self.preview.run, self.preview.structures
+        self.result = None if self.running else renamed(run.result(), structures)
+
+    def close(self) -> None:
+        self.listeners.clear()
+        self.cancel()
+        self.undo.forget()
+        self._watcher.close()
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self.stopTask()
+            self.running = False
+            if not isinstance(error, JointPriorError | MemoryError):
+                raise
+            self.error = str(error) or "There is not enough memory. Crop the image."
+        finally:
+            self._notify()
+
+    def _notify(self) -> None:
+        for listener in list(self.listeners):
+            listener()
+
+    def _shown(self) -> Preview:
+        if self.preview is None:
+            raise JointPriorError("There is no preview. Press Run first.")
+        return self.preview
+
+    def _start(self, *, running: bool) -> None:
+        task, inputs = startRun(self.state), self._inputs()
+
+        def show(run: Run) -> None:
+            previous, self.preview = self.preview, None
+            if previous is not None:
+                previous.remove()
+            named = {each.label: each for each in self.state.structures}
+            structures = [named.get(each.label, each) for each in run.structures]
+            self._configure(run)
+            self._correct(run, structures)
+            self.preview = Preview(self.state.image, Timeline(run), structures)
+            self._startedWith, self.running = inputs, self._runWhenReady and not run.done
+            self.redraw()
+
+        self.begin(task, show)
+        self._startedWith, self._runWhenReady = None, running
+        self._imageObservers.clear()
+        events = [
+            slicer.vtkMRMLVolumeNode.ImageDataModifiedEvent,
+            slicer.vtkMRMLTransformableNode.TransformModifiedEvent,
+        ]
+        self._imageObservers.add(self.state.image, events, lambda: self._onChange("image"))
+
+    def _inputs(self) -> tuple[Any, ...]:
+        """Everything that only a new run can take into account."""
+        state = self.state
+        fixed = {p.name for p in METHODS[state.method].parameters if not p.live}
+        settings = {k: v for k, v in state.settings.items() if k.split(".")[0] in fixed}
+        return state.method, settings, state.structures, self._watcher.seedSignature()
+
+    def _configure(self, run: Run) -> None:
+        run.configure(settingsFor(self.state, [each.label for each in run.structures]))
+
+    def _correct(self, run: Run, structures: Sequence[Structure]) -> None:
+        run.correct(marks.Marks(self.state.image).corrections(structures))
+
+    def _advanceTask(self, deadline: float) -> None:
+        assert self._job is not None
+        task, then = self._job
+        try:
+            self.progress = next(task)
+            while time.monotonic() < deadline:
+                self.progress = next(task)
+        except StopIteration as stop:
+            self.stopTask()
+            then(stop.value)
+
+    def _onChange(self, what: str) -> None:
+        # Events arrive in the middle of others' edits, so the next tick does the work.
+        if what not in self._stale:
+            self._stale.add(what)
+            self._notify()
+
+    def _catchUp(self) -> None:
+        if self.preview is not None and not isAlive(self.preview.node):
+            self.cancel()
+        if self._stale & {"image", "subject"} and (self.preview or self._imageObservers):
+            self.cancel()
+        stale, self._stale = self._stale, set()
+        if "subject" in stale:
+            self.result = None
+            marks.removeUnusedMarks(self.scene, emptyToo=False)
+            marks.showMarksOf(self.scene, self.state.image)
+        if "corrections" in stale and self.preview is not None:
+            settled = self.preview.run.done
+            self._correct(self.preview.run, self.preview.structures)
+            self.running = self._job is None and (self.running or settled)
+            self.redraw()

@@ -1,0 +1,58 @@
+"""A real MRML scene, from the slicer-core wheel."""
+
+import pytest
+
+slicer = pytest.importorskip("slicer", reason="The scene tests need `pip install slicer-core`.")
+
+from jointprior import train  # noqa: E402
+from jointprior.phantoms import PHANTOM_STRUCTURES, phantom_case  # noqa: E402
+from JointPriorLib.scene.logic import Workbench  # noqa: E402
+from JointPriorLib.scene.samples import UNSEEN_SEED, addPhantom  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def flatPrior():
+    return train([phantom_case(seed, ndim=2) for seed in range(6)], PHANTOM_STRUCTURES)
+
+
+@pytest.fixture
+def scene():
+    """A scene with the logics that the application attaches to it."""
+    scene = slicer.vtkMRMLScene()
+    application = slicer.vtkSlicerApplicationLogic()
+    application.SetMRMLScene(scene)
+    logics = {
+        "Markups": slicer.vtkSlicerMarkupsLogic(),
+        "Segmentations": slicer.vtkSlicerSegmentationsModuleLogic(),
+    }
+    for name, logic in logics.items():
+        logic.SetMRMLApplicationLogic(application)
+        logic.SetMRMLScene(scene)
+        application.SetModuleLogic(name, logic)
+    scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")
+    scene.GetSubjectHierarchyNode()
+    yield scene
+    scene.Clear(True)
+
+
+@pytest.fixture
+def bench(scene):
+    bench = Workbench(scene)
+    yield bench
+    bench.session.close()
+
+
+@pytest.fixture
+def phantom(bench, scene):
+    """An unseen phantom, chosen as the image."""
+    case = addPhantom(scene, UNSEEN_SEED, 2, "Phantom")
+    bench.state.setReference("Image", case.image)
+    return case
+
+
+@pytest.fixture
+def session(bench, phantom, flatPrior):
+    """A session that is ready to run."""
+    bench.state.addPrior(flatPrior, "Prior")
+    bench.session.wait()
+    return bench.session

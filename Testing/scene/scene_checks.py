@@ -1,0 +1,33 @@
+"""What the scene tests and the desktop tests look at."""
+
+import numpy as np
+
+from jointprior.phantoms import PHANTOM_STRUCTURES
+from JointPriorLib.scene.segments import labelsFromNode
+from JointPriorLib.scene.volumes import volumeFromNode
+
+
+def nodeIds(scene):
+    """Return the scene's nodes, apart from its own fittings, such as colour tables and views."""
+    nodes = [scene.GetNthNode(n) for n in range(scene.GetNumberOfNodes())]
+    return {node.GetID() for node in nodes if not node.GetSingletonTag()}
+
+
+def labelsOf(node, image, structures=PHANTOM_STRUCTURES):
+    return labelsFromNode(node, structures, volumeFromNode(image)).voxels
+
+
+def dice(found, truth, label):
+    return (
+        2 * np.sum((found == label) & (truth == label)) / np.sum([found == label, truth == label])
+    )
+
+
+def centerOf(phantom, label):
+    """Return the world position of a structure's centre."""
+    index = np.argwhere(labelsOf(*phantom) == label).mean(axis=0)
+    return positionOf(phantom.image, index)
+
+
+def positionOf(image, index):
+    return (volumeFromNode(image).voxel_to_ras @ [*index, 1])[:3]
