@@ -16,9 +16,13 @@ def flatPrior():
 
 
 @pytest.fixture
-def scene():
+def scene(tmp_path):
     """A scene with the logics that the application attaches to it."""
     scene = slicer.vtkMRMLScene()
+    files = slicer.vtkDataIOManager()
+    files.SetCacheManager(slicer.vtkCacheManager())
+    files.GetCacheManager().SetRemoteCacheDirectory(str(tmp_path / "cache"))
+    scene.SetDataIOManager(files)
     application = slicer.vtkSlicerApplicationLogic()
     application.SetMRMLScene(scene)
     logics = {

@@ -31,3 +31,13 @@ def centerOf(phantom, label):
 
 def positionOf(image, index):
     return (volumeFromNode(image).voxel_to_ras @ [*index, 1])[:3]
+
+
+def settle(session):
+    session.run()
+    session.wait()
+    return shown(session)
+
+
+def shown(session):
+    return labelsOf(session.preview.node, session.state.image, session.preview.structures)

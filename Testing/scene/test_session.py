@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import slicer
 import vtk
-from scene_checks import dice, labelsOf, nodeIds
+from scene_checks import dice, labelsOf, nodeIds, settle, shown
 
 from jointprior import JointPriorError, Structure, Volume, segment
 from jointprior.files import read_preset
@@ -12,16 +12,6 @@ from JointPriorLib.scene.preview import ENERGY, UNCERTAINTY
 from JointPriorLib.scene.results import measurementTable
 from JointPriorLib.scene.segments import newSegmentation, segmentsOf, writeStructures
 from JointPriorLib.scene.volumes import volumeFromNode
-
-
-def settle(session):
-    session.run()
-    session.wait()
-    return shown(session)
-
-
-def shown(session):
-    return labelsOf(session.preview.node, session.state.image)
 
 
 def start(session):

@@ -70,7 +70,7 @@ class ModesPart(_BrowserPart):
         self._deviations = ctk.ctkSliderWidget()
         self._deviations.objectName, self._deviations.suffix = "deviations", " SD"
         self._deviations.toolTip = _("Standard deviations along the mode. 0 is the mean.")
-        self._deviations.setRange(-2, 2)
+        self._deviations.minimum, self._deviations.maximum = -2, 2
         self._deviations.decimals, self._deviations.singleStep = 1, 0.1
         self._deviations.pageStep = 1
         self._deviations.connect("valueChanged(double)", self.slot(lambda _value: self.redraw()))

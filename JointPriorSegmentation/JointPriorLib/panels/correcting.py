@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import qt
 import slicer
 from slicer.i18n import tr as _
 
@@ -10,7 +11,7 @@ from jointprior import Structure
 from ..scene.display import jumpSlices
 from ..scene.logic import Workbench
 from ..scene.marks import BACKGROUND, INSIDE, OUTSIDE, STROKES, Marks
-from ..scene.nodes import Node, addNode, removeNode
+from ..scene.nodes import Node, Observers, addNode, removeNode
 from ..scene.segments import segmentFor
 from .part import Part, Widget, enable, note, row, setChoices
 from .views import isPlacing, startPlacing, stopPlacing
@@ -21,6 +22,7 @@ class CorrectPart(Part):
         super().__init__(bench, "correctPart", _("Correct"))
         self._editor: Widget = None
         self._editorNode: Node = None
+        self._observers = Observers()
         self._structure = self.comboBox("correctStructure", _("The one to add to."), self._follow)
         tip = _("Paint what belongs to this structure.")
         self._paint = self.button("paint", _("Paint"), tip, lambda: self._brush(self._selected))
@@ -127,11 +129,19 @@ class CorrectPart(Part):
         editor.installKeyboardShortcuts()
         editor.show()
         self._editorNode = node
+        self._observers.addForNode(scene, scene.NodeAboutToBeRemovedEvent, self._beforeRemoval)
+
+    def _beforeRemoval(self, node: Node) -> None:
+        # The editor crashes Slicer if it loses a node while a brush is active.
+        if node in (self._editor.segmentationNode(), self._editor.sourceVolumeNode()):
+            self._closeEditor()
 
     def _closeEditor(self) -> None:
         node, self._editorNode = self._editorNode, None
         if node is not None:
+            self._observers.clear()
             self._editor.setActiveEffect(None)
+            self._editor.setSegmentationNode(None)
             self._editor.uninstallKeyboardShortcuts()
             self._editor.removeViewObservations()
             self._editor.setMRMLSegmentEditorNode(None)
@@ -149,5 +159,10 @@ def _newEditor() -> Widget:
     editor.setEffectNameOrder(["Paint", "Draw", "Erase"])
     editor.unorderedEffectsVisible = False
     # The buttons above choose the segment.
-    slicer.util.findChild(editor, "SegmentsTableResizableFrame").hide()
+    editor.findChild(qt.QWidget, "SegmentsTableResizableFrame").hide()
+    # The brush's rarer options would make the editor wider than a narrow dock.
+    for name in ("Paint", "Erase"):
+        for box in editor.effectByName(name).optionsFrame().findChildren(qt.QCheckBox):
+            box.hide()
+    editor.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Preferred)
     return editor

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import qt
@@ -13,21 +13,35 @@ from ..scene.nodes import Observers
 from ..scene.session import Session
 from .part import Part, Widget
 
-_TICK_MILLISECONDS = 15
+_TICK_MILLISECONDS = 5
+
+
+def _singleShot(milliseconds: int, action: Callable[[], object]) -> Widget:
+    timer = qt.QTimer()
+    timer.setSingleShot(True)
+    timer.setInterval(milliseconds)
+    timer.connect("timeout()", action)
+    return timer
 
 
 @cache
 def timerOf(session: Session) -> Widget:
     """Return the session's one timer. It runs only while there is work to do."""
-    timer = qt.QTimer()
     # Single shots cannot overlap, even if a tick lets other events in.
-    timer.singleShot, timer.interval = True, _TICK_MILLISECONDS
-    timer.connect("timeout()", session.tick)
+    timer = _singleShot(_TICK_MILLISECONDS, session.tick)
     session.listeners.append(lambda: session.busy and not timer.active and timer.start())
     slicer.app.connect("aboutToQuit()", lambda: (session.close(), timer.stop()))
     if session.busy:
         timer.start()
     return timer
+
+
+def _alignLabels(forms: Sequence[Widget]) -> None:
+    """Make separate forms read as one."""
+    rows = [form.itemAt(n, qt.QFormLayout.LabelRole) for form in forms for n in range(form.rowCount())]
+    labels = [item.widget() for item in rows if item is not None]
+    for label in labels:
+        label.minimumWidth = max(each.sizeHint.width() for each in labels)
 
 
 class Panel:
@@ -40,10 +54,9 @@ class Panel:
         for part in parts:
             layout.addWidget(part.widget)
         layout.addStretch(1)
+        _alignLabels([part.form for part in parts if not part.foldable])
         # Many changes in a row cause one refresh, after the last.
-        self._pending = qt.QTimer(self.widget)
-        self._pending.singleShot, self._pending.interval = True, 0
-        self._pending.connect("timeout()", self._refresh)
+        self._pending = _singleShot(0, self._refresh)
         timerOf(session)
 
     def enter(self) -> None:
@@ -51,6 +64,8 @@ class Panel:
             self._session.listeners.append(self._schedule)
             mouse = slicer.app.applicationLogic().GetInteractionNode()
             self._observers.add(mouse, [vtk.vtkCommand.ModifiedEvent], self._schedule)
+            scene = self._session.scene
+            self._observers.add(scene, [scene.StartCloseEvent], self._letGo)
         self._refresh()
 
     def leave(self) -> None:
@@ -62,8 +77,11 @@ class Panel:
         self._pending.stop()
         with self._session.action():
             self._session.pause()
-            for part in self.parts:
-                part.leave()
+            self._letGo()
+
+    def _letGo(self) -> None:
+        for part in self.parts:
+            part.leave()
 
     def _schedule(self) -> None:
         self._pending.start()

@@ -23,7 +23,7 @@ class Part:
 
     def __init__(self, bench: Workbench, name: str, title: str = "") -> None:
         self.bench, self.session, self.state = bench, bench.session, bench.state
-        self._foldable, self._refreshing = bool(title), False
+        self.foldable, self._refreshing = bool(title), False
         self._bindings: list[Callable[[], object]] = []
         self.widget = ctk.ctkCollapsibleButton() if title else qt.QWidget()
         self.widget.objectName = name
@@ -37,7 +37,7 @@ class Part:
 
     @property
     def isOpen(self) -> bool:
-        return not (self._foldable and self.widget.collapsed)
+        return not (self.foldable and self.widget.collapsed)
 
     def refresh(self) -> None:
         self._refreshing = True

@@ -48,7 +48,7 @@ class ResultPart(Part):
         rows = [
             [
                 each.structure.name,
-                f"{each.volume_ml:.4g}",
+                f"{each.volume_ml:#.3g}" if each.volume_ml < 99 else f"{each.volume_ml:.0f}",
                 "" if each.z_score is None else f"{each.z_score:+.1f}",
                 f"{each.confidence:.2f}",
             ]

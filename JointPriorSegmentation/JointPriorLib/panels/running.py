@@ -8,6 +8,8 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
+from jointprior import METHODS
+
 from ..scene.logic import Workbench
 from ..scene.request import missingInput
 from .part import Part, Widget, enable, note, row
@@ -25,6 +27,8 @@ class RunPart(Part):
         session = self.session
         self._attention: object = None
         self._status = note(name="status")
+        # Room for two lines, so that a new message does not move the buttons under the mouse.
+        self._status.minimumHeight = 2 * self._status.fontMetrics().lineSpacing() + 14
         self._bar = qt.QProgressBar()
         self._bar.objectName = "progress"
         stop = self.button("stop", _("Cancel"), _("Stop this task."), session.stopTask)
@@ -86,7 +90,8 @@ class RunPart(Part):
             return f"{session.progress.message}…"
         if session.running:
             return _("Running. The sliders act at once, and the views are yours to move.")
-        if missing and self.bench.training.sources and self.state.image and not self.state.prior:
+        lacksPrior = METHODS[self.state.method].needs_prior and self.state.prior is None
+        if lacksPrior and self.bench.training.sources and self.state.image:
             return _("The training cases are listed. Press Build prior, below.")
         if missing:
             return missing

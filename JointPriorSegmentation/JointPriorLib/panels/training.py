@@ -53,7 +53,7 @@ class TrainingPart(Part):
         waiting = bool(self.bench.training.sources) and self.state.prior is None
         if waiting != self._wasWaiting:
             self._wasWaiting = waiting
-            self.widget.collapsed = not waiting and self.state.prior is not None
+            self.widget.collapsed = not waiting
         super().refresh()
 
     def show(self) -> None:

@@ -38,7 +38,10 @@ class Sliders:
             self._method = state.method
             self._rebuild()
         for name, slider in self._sliders.items():
-            slider.value = state.setting(name, *labels)
+            if slider.inherits("QCheckBox"):
+                slider.checked = bool(state.setting(name, *labels))
+            else:
+                slider.value = state.setting(name, *labels)
 
     def _rebuild(self) -> None:
         if self._content is not None:
@@ -50,9 +53,14 @@ class Sliders:
         for parameter in filter(self._wanted, METHODS[self._method].parameters):
             label = qt.QLabel(f"{parameter.title}:")
             label.toolTip = parameter.help
-            self._sliders[parameter.name] = self._slider(parameter)
+            isSwitch = parameter.integer and (parameter.minimum, parameter.maximum) == (0, 1)
+            self._sliders[parameter.name] = (self._switch if isSwitch else self._slider)(parameter)
             form.addRow(label, self._sliders[parameter.name])
         self.widget.layout().addWidget(self._content)
+
+    def _switch(self, parameter: Parameter) -> Widget:
+        name = self._prefix + parameter.name
+        return self._part.checkBox(name, "", parameter.help, lambda on: self._set(parameter, on))
 
     def _slider(self, parameter: Parameter) -> Widget:
         slider = ctk.ctkSliderWidget()
@@ -61,7 +69,7 @@ class Sliders:
         slider.decimals = 0 if parameter.integer else max(0, math.ceil(-math.log10(finest)))
         slider.singleStep = 10**-slider.decimals
         slider.pageStep = (parameter.maximum - parameter.minimum) / 10
-        slider.setRange(parameter.minimum, parameter.maximum)
+        slider.minimum, slider.maximum = parameter.minimum, parameter.maximum
         slider.suffix = f" {parameter.unit}" if parameter.unit else ""
         # A value that needs a new run is taken when the handle is let go.
         slider.tracking = parameter.live

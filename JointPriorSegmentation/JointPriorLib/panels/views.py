@@ -38,8 +38,13 @@ def centerThreeDViews(node: Node) -> None:
 
 
 def startPlacing(markup: Node, *, repeat: bool) -> None:
-    slicer.modules.markups.logic().SetActiveListID(markup)
-    slicer.modules.markups.logic().StartPlaceMode(repeat)
+    # The markups logic's own StartPlaceMode always places points, even for a box.
+    logic = slicer.app.applicationLogic()
+    logic.GetSelectionNode().SetReferenceActivePlaceNodeClassName(markup.GetClassName())
+    logic.GetSelectionNode().SetActivePlaceNodeID(markup.GetID())
+    mode = logic.GetInteractionNode()
+    mode.SetPlaceModePersistence(repeat)
+    mode.SetCurrentInteractionMode(mode.Place)
 
 
 def isPlacing(markup: Node) -> bool:
@@ -81,9 +86,7 @@ class PlotPane:
             # A view that another node owns is left alone by the layout manager.
             self._state.announce()
             view = slicer.vtkMRMLPlotViewNode()
-            view.SetNodeReferenceID(
-                view.GetParentLayoutNodeReferenceRole(), self._state.node.GetID()
-            )
+            view.SetAndObserveParentLayoutNodeID(self._state.node.GetID())
             view.SetSaveWithScene(False)
             self._view = self._state.scene.AddNode(view)
             self.widget.setMRMLPlotViewNode(self._view)

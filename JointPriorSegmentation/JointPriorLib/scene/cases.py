@@ -80,6 +80,9 @@ class TrainingSet:
         if not self.sources:
             self.structures, self.leftOut = [], set()
 
+    def clear(self) -> None:
+        self.remove(range(len(self.sources)))
+
     def dropDeletedNodes(self) -> None:
         gone = [
             row

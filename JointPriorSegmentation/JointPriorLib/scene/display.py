@@ -17,12 +17,14 @@ from .volumes import fillImage, toMatrix
 
 def surfaceOf(distance: Volume) -> Any:
     """Return the zero level of a signed distance, closed at the border. A slice becomes a slab."""
-    far = float(distance.spacing.max())
     depth, matrix = -distance.voxels.astype(np.float32), distance.voxel_to_ras
     for axis in np.flatnonzero(np.array(depth.shape) == 1):
-        depth = depth.repeat(2, axis)
-        matrix = matrix @ affine(np.eye(3), -0.5 * np.eye(3)[axis])
-    image = fillImage(vtk.vtkImageData(), np.pad(depth, 1, constant_values=-far), (-1, -1, -1))
+        depth, along = depth.repeat(2, axis), np.eye(3)[axis]
+        matrix = matrix @ affine(np.diag(1 - along / 2), -along / 4)
+    # Mirrored values close the surface half a voxel beyond the border.
+    padded = -np.abs(np.pad(depth, 1, mode="edge"))
+    padded[1:-1, 1:-1, 1:-1] = depth
+    image = fillImage(vtk.vtkImageData(), padded, (-1, -1, -1))
     contour = vtk.vtkFlyingEdges3D(compute_scalars=False, compute_normals=True)
     contour.SetInputData(image)
     contour.SetValue(0, 0.0)

@@ -35,11 +35,12 @@ class Workbench:
         self.browser = PriorBrowser(scene)
         self._taught: tuple[Node, Node] | None = None
         self.session.listeners.append(self.training.dropDeletedNodes)
+        scene.AddObserver(scene.StartCloseEvent, lambda *_: self.training.clear())
 
     def loadSample(self, ndim: int = 3) -> NodeCase:
         """List generated training cases, and choose an unseen phantom as the image."""
         scene = self.state.scene
-        self.training.remove(range(len(self.training.sources)))
+        self.training.clear()
         for seed in TRAINING_SEEDS:
             self.training.addNodes(*addPhantom(scene, seed, ndim, f"Training {seed + 1}"))
         unseen = addPhantom(scene, UNSEEN_SEED, ndim, "Phantom")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import slicer
+import vtk
 
 Node = Any
 Scene = Any
@@ -86,6 +87,15 @@ class Observers:
     def add(self, subject: Any, events: list[Any], callback: Callable[[], object]) -> None:
         for event in events:
             self._tags.append((subject, subject.AddObserver(event, lambda *_: callback())))
+
+    def addForNode(self, scene: Scene, event: int, callback: Callable[[Node], object]) -> None:
+        """Observe a scene event that names a node."""
+
+        @vtk.calldata_type(vtk.VTK_OBJECT)
+        def forward(_scene: Scene, _event: str, node: Node) -> None:
+            callback(node)
+
+        self._tags.append((scene, scene.AddObserver(event, forward)))
 
     def clear(self) -> None:
         while self._tags:

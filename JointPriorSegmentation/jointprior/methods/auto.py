@@ -18,7 +18,7 @@ from .method import Method, Request, Stage, with_defaults
 from .neighbors import best_region
 
 # Without the appearance model, the two terms that only advise it must do all the work.
-_UNAIDED_GAIN = 5.0
+_UNAIDED_GAIN = 2.3
 _UNLIKE = (
     "The image is unlike the training images: even warped, it differs from their mean far more "
     "than they do. Check the result."
@@ -75,8 +75,8 @@ AUTO = Method(
             REPULSION,
             COMPETITION,
         ],
-        image_weight=0.2,
-        shape_weight=0.4,
+        image_weight=0.5,
+        shape_weight=0.8,
     ),
     _start,
 )

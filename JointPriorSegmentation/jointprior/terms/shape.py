@@ -33,7 +33,7 @@ COUPLING = Parameter(
 )  # fmt: skip
 FROM_SEEDS = Parameter(
     "from_seeds", "Grow from the seeds", 0, 0, 1,
-    "Set it to 1 to start each contour as its seed, instead of as the mean shape.",
+    "Turn it on (1) to start each contour as its seed, instead of as the mean shape.",
     integer=True, live=False,
 )  # fmt: skip
 

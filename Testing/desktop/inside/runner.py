@@ -1,0 +1,66 @@
+"""Runs inside Slicer: plays the scenarios that JOINTPRIOR_JOB lists, and writes down each fault."""
+
+import faulthandler
+import importlib
+import json
+import os
+import sys
+import traceback
+from pathlib import Path
+
+import qt
+import slicer
+
+HERE = Path(__file__).resolve().parent
+sys.path += [str(HERE), str(HERE.parents[1] / "scene")]
+JOB = json.loads(os.environ["JOINTPRIOR_JOB"])
+
+
+def play(name):
+    from user import UNCAUGHT, User, pause
+
+    from JointPriorLib.panels.panel import timerOf
+
+    UNCAUGHT.clear()
+    sys.excepthook = lambda *fault: UNCAUGHT.extend(traceback.format_exception(*fault))
+    user = User(JOB["folder"])
+    module, function = name.split(".")
+    try:
+        user.open("JointPriorSegmentation")
+        assert user.find("run").visible
+        getattr(importlib.import_module(module), function)(user)
+        pause(0.2)
+        assert not timerOf(user.session).active, "The timer is still running."
+    except Exception:  # noqa: BLE001
+        fault = "".join([*UNCAUGHT[:40], traceback.format_exc()])
+        slicer.app.screens()[0].grabWindow(0).save(f"{user.folder}/{function}.png")
+        return fault
+    finally:
+        user.afterwards.close()
+        user.session.view = type(user.session.view)()
+        if popup := slicer.app.activePopupWidget():
+            popup.close()
+        slicer.mrmlScene.Clear()
+        for section in slicer.util.findChildren(className="ctkCollapsibleButton"):
+            if section.objectName.endswith("Part"):
+                section.collapsed = True
+    return ""
+
+
+def main():
+    from user import dock
+
+    faulthandler.enable(sys.__stderr__)
+    window = slicer.util.mainWindow()
+    window.setGeometry(slicer.app.screens()[0].geometry)
+    slicer.util.setDataProbeVisible(False)
+    slicer.util.setPythonConsoleVisible(False)
+    window.resizeDocks([dock()], [400], qt.Qt.Horizontal)
+    faults = {}
+    for name in JOB["scenarios"]:
+        faults[name] = play(name)
+        Path(JOB["folder"], "faults.json").write_text(json.dumps(faults))
+    slicer.util.exit(0)
+
+
+main()

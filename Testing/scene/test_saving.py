@@ -1,0 +1,48 @@
+"""A saved scene opens with everything that the user chose, drew and applied."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scene_checks import centerOf, labelsOf, settle
+
+from jointprior.phantoms import PHANTOM_STRUCTURES
+from JointPriorLib.scene.marks import BACKGROUND, OUTSIDE, SEED_POINTS, Marks
+from JointPriorLib.scene.results import measurementTable
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1.mrb"
+
+
+def test_a_scene_keeps_prior_seeds_settings_corrections_and_result(
+    session, scene, phantom, flatPrior, tmp_path
+):
+    state, marks = session.state, Marks(phantom.image)
+    marks.markup(SEED_POINTS, PHANTOM_STRUCTURES[1]).AddControlPoint(centerOf(phantom, 2))
+    marks.markup(OUTSIDE, BACKGROUND).AddControlPoint(centerOf(phantom, 1))
+    session.setSettings({"smoothness.2": 1.5}, "joint")
+    result = settle(session)
+    session.apply()
+    settle(session)  # A preview is showing, and must not be saved.
+    assert scene.WriteToMRB(str(tmp_path / "case.mrb"))
+    scene.Clear(False)
+    assert state.prior is None and state.settings == {}
+
+    assert scene.ReadFromMRB(str(tmp_path / "case.mrb"), True)
+    assert scene.GetFirstNodeByName("JointPrior preview") is None
+    assert state.prior.to_bytes() == flatPrior.to_bytes()
+    assert (state.method, state.settings) == ("joint", {"smoothness.2": 1.5})
+    assert len(Marks(state.image).points(SEED_POINTS, 2)) == 1
+    assert np.array_equal(labelsOf(state.output, state.image), result)
+    assert np.array_equal(settle(session), result)
+
+
+def test_a_scene_of_format_1_opens_whole(bench, scene):
+    assert scene.ReadFromMRB(str(FORMAT_1), True)
+    state, marks = bench.state, Marks(bench.state.image)
+    assert (state.prior.case_count, state.prior.structures) == (4, PHANTOM_STRUCTURES)
+    assert (state.method, state.settings) == ("joint", {"smoothness.2": 1.5})
+    assert len(marks.points(SEED_POINTS, 2)) == len(marks.points(OUTSIDE, 0)) == 1
+    assert (marks.corrections(PHANTOM_STRUCTURES).include.voxels == 2).sum() == 9
+    assert measurementTable(state.output).GetNumberOfRows() == 3
+    saved = labelsOf(state.output, state.image)
+    assert (settle(bench.session) == saved).mean() == pytest.approx(1, abs=0.02)
