@@ -104,8 +104,7 @@ class Run:
     def labels(self, crop: bool = False) -> Volume:
         """Return the labelmap on the image's grid, or with `crop` only its working box."""
         window = self._stage.window
-        values = np.array([0, *(each.label for each in self.structures)])
-        labels = window.volume(values.astype(np.min_scalar_type(values.max())).take(self._owners()))
+        labels = window.volume(self._owners())
         onto = self._like_image(window.native()) if crop else self._image
         return self._constraints.imposed_on(resampled(labels, onto))
 
@@ -118,7 +117,7 @@ class Run:
         """Return the shape estimate as `distance` does the contour, if the method keeps one."""
         index, grid = self._index(label), self._stage.window.grid
         box = grown(self._contours[index].box, _ESTIMATE_MARGIN, grid.shape)
-        voxels = np.ravel_multi_index(tuple(np.mgrid[box]), grid.shape)
+        voxels = grid.indices[box]
         for term in self._stage.evolution.terms:
             distance = term.estimate(index, voxels.ravel())
             if distance is not None:
@@ -212,15 +211,15 @@ class Run:
             self._index(label)
 
     def _owners(self) -> Array:
-        """Give each voxel one plus the index of the contour that it is deepest in, or 0."""
-        grid = self._stage.window.grid
-        owners, depth = np.zeros(grid.size, np.uint16), np.zeros(grid.size, np.float32)
+        """Give each voxel the label of the contour that it is deepest in, or 0."""
+        size, labels = self._stage.window.grid.size, self._stage.evolution.state.labels
+        owners, depth = np.zeros(size, np.min_scalar_type(max(labels))), np.zeros(size, np.float32)
         # Exact ties go to the lowest label, whatever the order of the structures.
-        for index in np.argsort(self._stage.evolution.state.labels):
+        for index in np.argsort(labels):
             contour = self._contours[index]
             voxels = contour.inside()
             voxels = voxels[contour.psi.take(voxels) < depth.take(voxels)]
-            owners[voxels], depth[voxels] = index + 1, contour.psi.take(voxels)
+            owners[voxels], depth[voxels] = labels[index], contour.psi.take(voxels)
         return owners
 
     def _certainty(self) -> tuple[Volume, list[float]]:

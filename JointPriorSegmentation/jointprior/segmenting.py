@@ -9,7 +9,7 @@ from .inputs import Atlas, Corrections, Seeds
 from .methods import method_named
 from .methods.method import Request
 from .priors.prior import Prior
-from .progress import Task, finish
+from .progress import Progress, Task, finish
 from .result import Result
 from .run import Run
 from .scan import Scan
@@ -58,6 +58,7 @@ def start_steps(
     run = Run(image, prior, stage, settle)
     if corrections is not None:
         run.correct(corrections)
+    yield Progress(1, "Setting up the contours")
     return run
 
 

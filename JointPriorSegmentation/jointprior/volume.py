@@ -120,6 +120,8 @@ def _nearest(voxels: Array, matrix: Array, shape: tuple[int, ...]) -> Array:
     # Parallel grids, the usual case, need only one look-up per axis.
     for axis, size in enumerate(shape):
         rows = np.floor(matrix[axis, axis] * np.arange(size) + matrix[axis, 3] + 0.5).astype(int)
+        if np.array_equal(rows, np.arange(voxels.shape[axis])):
+            continue
         beyond = (rows < 0) | (rows >= voxels.shape[axis])
         voxels = voxels[(slice(None),) * axis + (np.where(beyond, 0, rows),)]
         voxels[(slice(None),) * axis + (beyond,)] = 0

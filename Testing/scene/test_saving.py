@@ -9,6 +9,7 @@ from scene_checks import centerOf, labelsOf, settle
 from jointprior.phantoms import PHANTOM_STRUCTURES
 from JointPriorLib.scene.marks import BACKGROUND, OUTSIDE, SEED_POINTS, Marks
 from JointPriorLib.scene.results import measurementTable
+from JointPriorLib.scene.segments import newSegmentation
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1.mrb"
 
@@ -34,6 +35,15 @@ def test_a_scene_keeps_prior_seeds_settings_corrections_and_result(
     assert len(Marks(state.image).points(SEED_POINTS, 2)) == 1
     assert np.array_equal(labelsOf(state.output, state.image), result)
     assert np.array_equal(settle(session), result)
+
+
+def test_saving_beside_an_empty_segment_changes_no_voxel(session, scene, phantom, tmp_path):
+    output = newSegmentation(phantom.image, "Mine")
+    output.GetSegmentation().AddEmptySegment("", "Not drawn yet")
+    result = settle(session)
+    session.apply(output)
+    assert scene.WriteToMRB(str(tmp_path / "case.mrb"))
+    assert np.array_equal(labelsOf(output, phantom.image), result)
 
 
 def test_a_scene_of_format_1_opens_whole(bench, scene):

@@ -113,8 +113,10 @@ def test_energies_forces_and_scores_follow_the_run(session, scene, phantom):
     found, run = settle(session), session.preview.run
     assert session.scores[1].dice == pytest.approx(dice(found, labelsOf(*phantom), 1))
     assert session.preview.chart.GetNumberOfPlotSeriesNodes() == len(run.term_names)
-    rows = session.preview.chart.GetNthPlotSeriesNode(0).GetTableNode().GetNumberOfRows()
-    assert rows == run.step_count + 1
+    table = session.preview.chart.GetNthPlotSeriesNode(0).GetTableNode().GetTable()
+    last = table.GetNumberOfRows() - 1
+    assert last > 3 and table.GetValueByName(last, "Step").ToInt() == run.step_count
+    assert table.GetValueByName(last, "appearance").ToDouble() < 0
     session.view.overlay = run.term_names[0]
     session.redraw()
     force = run.force(run.term_names[0]).voxels

@@ -16,6 +16,7 @@ from ..scene.nodes import Node, nodesOfClass
 Widget = Any
 SCALARS, SEGMENTATIONS = ["vtkMRMLScalarVolumeNode"], ["vtkMRMLSegmentationNode"]
 LABELS = [*SEGMENTATIONS, "vtkMRMLLabelMapVolumeNode"]
+HINT, WARNING, FAULT = (60, 140, 230), (255, 170, 0), (255, 40, 40)
 
 
 class Part:
@@ -155,6 +156,14 @@ def note(text: str = "", name: str = "") -> Widget:
     label.objectName, label.wordWrap, label.textFormat = name, True, qt.Qt.PlainText
     label.minimumWidth = 60
     return label
+
+
+def tint(label: Widget, color: tuple[int, int, int]) -> None:
+    """Give a label a translucent background. A style sheet would outlast a change of theme."""
+    palette = qt.QPalette()
+    palette.setColor(qt.QPalette.Window, qt.QColor(*color, 45))
+    label.setPalette(palette)
+    label.autoFillBackground, label.margin = True, 6
 
 
 def enable(button: Widget, missing: str) -> None:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from slicer.i18n import tr as _
 
 from ..scene.logic import Workbench
-from .part import Part, enable, note, row
-from .running import WARNING
+from .part import WARNING, Part, enable, note, row, tint
 from .table import fillRows, newTable
 
 
@@ -14,7 +13,7 @@ class ResultPart(Part):
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench, "resultPart")
         self._warnings = note(name="warnings")
-        self._warnings.styleSheet = WARNING
+        tint(self._warnings, WARNING)
         self._table = newTable("measurements")
         self._table.toolTip = _(
             "z: standard deviations from the training set's mean volume.\n"

@@ -12,11 +12,7 @@ from jointprior import METHODS
 
 from ..scene.logic import Workbench
 from ..scene.request import missingInput
-from .part import Part, Widget, enable, note, row
-
-# Translucent tints keep the theme's own text colour readable, light or dark.
-_BOX = "padding: 6px; border-radius: 3px; background: rgba({}, 45);"
-HINT, WARNING, FAULT = (_BOX.format(rgb) for rgb in ("60, 140, 230", "255, 170, 0", "255, 40, 40"))
+from .part import FAULT, HINT, Part, Widget, enable, note, row, tint
 
 
 class RunPart(Part):
@@ -37,7 +33,9 @@ class RunPart(Part):
         self._step = self.button("step", _("Step"), _("Take one step (F6)."), session.step)
         tip = _("Go back to the starting shape (F7).")
         self._reset = self.button("reset", _("Reset"), tip, lambda: session.seek(0))
-        self._run.setStyleSheet("font-weight: bold")
+        font = self._run.font
+        font.setBold(True)
+        self._run.font = font
         for button, key in [(self._run, "F5"), (self._step, "F6"), (self._reset, "F7")]:
             shortcut = qt.QShortcut(qt.QKeySequence(key), self.widget)
             shortcut.connect("activated()", button.click)
@@ -63,9 +61,7 @@ class RunPart(Part):
         missing = "" if session.running else waiting or missingInput(self.state)
         noPreview = waiting or ("" if preview else _("Press Run first."))
         self._status.text = session.error or self._hint(missing)
-        style = FAULT if session.error else HINT
-        if self._status.styleSheet != style:
-            self._status.styleSheet = style
+        tint(self._status, FAULT if session.error else HINT)
         self._progress.visible = session.progress is not None
         self._bar.value = round(100 * session.progress.fraction) if session.progress else 0
         self._run.text = _("Pause") if session.running else _("Run")

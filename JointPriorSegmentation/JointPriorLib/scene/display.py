@@ -47,6 +47,13 @@ def surfaceOf(distance: Volume) -> Any:
 
 def showSurface(model: Node, distance: Volume, structure: Structure, *, outline: bool) -> None:
     """Show a level set as a surface in 3D or, with `outline`, as a line in the slice views."""
+    if model.GetPolyData() is not None:
+        # A new mesh object would make every view rebuild its pipeline.
+        wasModifying = model.StartModify()
+        model.GetPolyData().ShallowCopy(surfaceOf(distance))
+        model.GetPolyData().Modified()
+        model.EndModify(wasModifying)
+        return
     display = model.GetDisplayNode()
     display.SetColor([(1 + c) / 2 for c in structure.color] if outline else structure.color)
     display.SetVisibility2D(outline)

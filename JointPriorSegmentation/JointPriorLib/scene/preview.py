@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from .timeline import Timeline
 from .volumes import orientedImage, updateVolumeNode, volumeFromNode
 
 UNCERTAINTY, ENERGY, HISTOGRAM = "uncertainty", "Energy", "Histogram"
+_SURFACE_SECONDS = 0.004
 
 
 @dataclass
@@ -43,9 +46,12 @@ class Preview:
         self._display.SetSliceIntersectionThickness(2)
         writeStructures(self.node, self.labels, structures, self.grid)
         self._nodes = NodePool(image.GetScene())
+        self._turns = cycle(self.structures)
         self._foreground = SliceLayer(image.GetScene(), "Foreground")
+        self.update(ViewOptions(), moving=False)
 
-    def update(self, options: ViewOptions) -> None:
+    def update(self, options: ViewOptions, *, moving: bool) -> None:
+        """While the contours are `moving`, surfaces take turns if there are many to redraw."""
         self.labels = self.run.labels(crop=True)
         # One cropped labelmap for all segments: a write to each would cost ten times as much.
         layer = orientedImage(self.labels, self.grid.voxel_to_ras, self.node)
@@ -53,10 +59,14 @@ class Preview:
         for shown in {segment.GetRepresentation(LABELMAP) for segment in segments} - {None}:
             shown.ShallowCopy(layer)
             shown.Modified()
-        for each in self.structures:
+        deadline = time.monotonic() + _SURFACE_SECONDS
+        for _ in self.structures:
+            each = next(self._turns)
             self._showLevelSet(each, "surface", self.run.distance(each.label))
             estimate = self.run.estimate(each.label) if options.estimates else None
             self._showLevelSet(each, "shape estimate", estimate)
+            if moving and time.monotonic() > deadline:
+                break
         self._showOverlay(options.overlay)
         self._showChart(options.chart)
 

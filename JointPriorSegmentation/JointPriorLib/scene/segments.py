@@ -126,6 +126,13 @@ def writeSegments(node: Node, labels: Volume, targets: Mapping[int, str], grid: 
     segmentation = node.GetSegmentation()
     layer = orientedImage(trimmed(labels), grid.voxel_to_ras, node)
     wasModifying = node.StartModify()
+    # Saving merges layers on the first one's grid, even if it is empty and was never given one.
+    for segment in segmentsOf(node).values():
+        other = segment.GetRepresentation(LABELMAP)
+        if other is not None and other.IsEmpty():
+            matrix = toMatrix(np.eye(4))
+            layer.GetImageToWorldMatrix(matrix)
+            other.SetImageToWorldMatrix(matrix)
     for label, key in targets.items():
         segment = segmentation.GetSegment(key)
         segmentation.ClearSegment(key)

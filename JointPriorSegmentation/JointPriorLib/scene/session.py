@@ -45,6 +45,7 @@ class Session:
         self._job: tuple[Task[Any], Callable[[Any], object]] | None = None
         self._startedWith: tuple[Any, ...] | None = None
         self._runWhenReady = False
+        self._nextScoring = 0.0
         self._stale: set[str] = set()
         self._imageObservers = Observers()
         self._watcher = SceneWatcher(self.state, self._onChange, self.cancel)
@@ -166,9 +167,12 @@ class Session:
     def redraw(self) -> None:
         if self.preview is None:
             return
-        self.preview.update(self.view)
-        reference = self.state.reference("Reference")
-        self.scores = scoresAgainst(reference, self.preview) if reference else {}
+        self.preview.update(self.view, moving=self.running)
+        reference, start = self.state.reference("Reference"), time.monotonic()
+        if not self.running or start > self._nextScoring:
+            self.scores = scoresAgainst(reference, self.preview) if reference else {}
+            # Scoring a whole head is slow, so it gets a fifth of the time at most.
+            self._nextScoring = start + 5 * (time.monotonic() - start)
         run, structures = self.preview.run, self.preview.structures
         self.result = None if self.running else renamed(run.result(), structures)
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from jointprior import Run
 
 from .charts import Columns
 
 _MOST_FRAMES = 400
+_MOST_REVISITED = 15
 
 
-class Frame(NamedTuple):
+@dataclass
+class Frame:
     step: int
     snapshot: object
-    energies: dict[str, float]
+    energies: dict[str, float] | None = None
+    """They cost as much as the step itself, so they wait until they are plotted."""
 
 
 class Timeline:
@@ -37,10 +40,19 @@ class Timeline:
 
     def energyColumns(self) -> Columns:
         """Return each term's change since the start, since their levels have no common zero."""
-        frames = self.frames[: self.position + 1]
-        columns: dict[str, list[float]] = {"Step": [frame.step for frame in frames]}
-        for name in frames[-1].energies:
-            values = [frame.energies.get(name, 0.0) for frame in frames]
+        *earlier, present = self.frames[: self.position + 1]
+        if present.energies is None:
+            present.energies = self.run.energies()
+        if earlier and earlier[0].energies is None:
+            now = self.run.snapshot()
+            for frame in earlier[:: len(earlier) // _MOST_REVISITED + 1]:
+                self.run.restore(frame.snapshot)
+                frame.energies = self.run.energies()
+            self.run.restore(now)
+        known = {f.step: f.energies for f in (*earlier, present) if f.energies is not None}
+        columns: dict[str, list[float]] = {"Step": list(known)}
+        for name in present.energies:
+            values = [energies.get(name, 0.0) for energies in known.values()]
             columns[name] = [value - values[0] for value in values]
         return columns
 
@@ -48,5 +60,5 @@ class Timeline:
         del self.frames[self.position + 1 :]
         if len(self.frames) == _MOST_FRAMES:
             del self.frames[1 : _MOST_FRAMES // 2 : 2]
-        self.frames.append(Frame(self.run.step_count, self.run.snapshot(), self.run.energies()))
+        self.frames.append(Frame(self.run.step_count, self.run.snapshot()))
         self.position = len(self.frames) - 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Box, bounding_box, box_around, box_shape, box_start, grown
+from ..arrays import Array, Box, bounding_box, box_around, box_shape, grown
 from .distance import eikonal
 from .grid import Grid
 from .stencil import Stencil
@@ -131,8 +131,7 @@ class Contour:
         self._on_front[front] = True
 
     def _flat(self, mask: Array, box: Box | None = None) -> Array:
-        coordinates = np.array(np.nonzero(mask)) + box_start(box or self._box)[:, None]
-        return np.asarray(np.ravel_multi_index(tuple(coordinates), self.grid.shape))
+        return self.grid.indices[box or self._box][mask].astype(np.intp)
 
     def _beside(self, neighbors: Array) -> Array:
         return self.grid.unique(neighbors[~self._on_front.take(neighbors)])

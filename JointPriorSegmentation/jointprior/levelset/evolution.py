@@ -34,6 +34,8 @@ _RESTLESS_SHARE = 0.005
 # Forces also change where a contour rests, so all of it is tried at this interval.
 _FULL_STEP_INTERVAL = 5
 _LOCK_MARGIN = 0.05
+# On thick slices the values never quite rest, so it also counts that voxels stop changing sides.
+_STILL_SHARE, _STILL_TIME = 3e-4, 10
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ class EvolutionSnapshot:
     memories: list[Any]
     locked: Array | None
     settings: Settings
-    clock: tuple[int, int, float, bool, bool]
+    clock: tuple[int, int, float, float]
+    rest: tuple[bool, bool]
 
 
 class Evolution:
@@ -57,6 +60,7 @@ class Evolution:
         self._motions = [Motion(contour) for contour in state.contours]
         self._starts = [contour.snapshot() for contour in state.contours]
         self._woken_at = 0
+        self._still_since = 0.0
         self._resting = False
         self._update_terms()
 
@@ -83,11 +87,14 @@ class Evolution:
 
         tolerance = state.weight(TOLERANCE.name) * time_step
         self._resting = True
+        self.time += time_step
         for motion, at, values in moves:
+            flips = np.count_nonzero((values < 0) != (at.values < 0))
+            if flips > _STILL_SHARE * time_step * motion.contour.front.size:
+                self._still_since = self.time
             moved = motion.apply(at, values, tolerance)
             self._resting &= moved <= _RESTLESS_SHARE * motion.contour.front.size
-        self.converged = whole and self._resting
-        self.time += time_step
+        self.converged = whole and (self._resting or self.time - self._still_since > _STILL_TIME)
         state.step += 1
         self._update_terms()
 
@@ -132,7 +139,8 @@ class Evolution:
             [term.memory() for term in self.terms],
             self.state.locked,
             self.state.settings,
-            (self.state.step, self._woken_at, self.time, self._resting, self.converged),
+            (self.state.step, self._woken_at, self.time, self._still_since),
+            (self._resting, self.converged),
         )
 
     def restore(self, snapshot: EvolutionSnapshot) -> None:
@@ -145,14 +153,15 @@ class Evolution:
         for term, memory in zip(self.terms, snapshot.memories, strict=True):
             term.recall(memory)
         self.state.find_near()
-        self.state.step, self._woken_at, self.time, self._resting, self.converged = snapshot.clock
+        self.state.step, self._woken_at, self.time, self._still_since = snapshot.clock
+        self._resting, self.converged = snapshot.rest
         if snapshot.locked is not self.state.locked or snapshot.settings is not self.state.settings:
             self.lock(self.state.locked)
 
     def _wake(self) -> None:
         for motion in self._motions:
             motion.wake()
-        self._woken_at = self.state.step
+        self._woken_at, self._still_since = self.state.step, self.time
         self._resting = self.converged = False
         self._update_terms()
 

@@ -21,6 +21,7 @@ class Grid:
         self.cell = float(np.prod(self.spacing, dtype=float))
         self.far = np.float32(4 * self.spacing.max())
         """The value of a level set beyond its narrow band."""
+        self.indices = np.arange(self.size, dtype=np.int32).reshape(shape)
         self._faces, self._offsets = _border_tables(shape)
         self._stamp = np.zeros(self.size, np.int32)
 

@@ -58,7 +58,8 @@ class Motion:
 
     def snapshot(self) -> MotionSnapshot:
         contour = self.contour
-        visited = contour.marked(self._history.reshape(contour.grid.shape)[contour.box] != 0)
+        bits = self._history.view(np.int16)  # Half floats are slow to compare.
+        visited = contour.marked(bits.reshape(contour.grid.shape)[contour.box] != 0)
         return MotionSnapshot(
             self.awake.astype(np.int32), visited.astype(np.int32), self._history.take(visited)
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..priors.appearance.appearance import judge
 from ..priors.posed_shape import PosedShape
-from ..progress import Task, portion
+from ..progress import Progress, Task, portion
 from ..terms.appearance import APPEARANCE_WEIGHT, LearnedAppearance
 from ..terms.competition import COMPETITION, Competition
 from ..terms.local_region import LocalRegion
@@ -34,6 +34,7 @@ def _start(request: Request) -> Task[Stage]:
     poses = [shape.pose for shape in shapes]
     task = judge(model.appearance, model.locator, placement.window, placement.pose, poses)
     verdict = yield from portion(task, 0.25, 1)
+    yield Progress(1, "Setting up the contours")
     terms = [
         LearnedAppearance(verdict),
         LocalRegion(shapes),

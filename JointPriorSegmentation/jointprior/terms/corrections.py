@@ -22,8 +22,7 @@ CORRECTION_WEIGHT = Parameter(
     "Raise it to carry a correction further into the neighbouring slices.",
 )  # fmt: skip
 
-# The error has a fine and a broad part: for each, its reach in voxels and its gain in log odds.
-_KERNELS = ((1.5, 22.0),)
+_REACH, _GAIN = 1.5, 22.0  # voxels, log odds
 _MARGIN = 8  # voxels
 
 
@@ -60,15 +59,11 @@ class CorrectionSpread(Term):
         known = owner != FREE
         error = np.zeros(owner.shape, np.float32)
         if known.any():
-            coordinates = np.array(np.nonzero(known)) + box_start(box)[:, None]
-            at = contour.stencil(np.asarray(np.ravel_multi_index(tuple(coordinates), grid.shape)))
+            at = contour.stencil(grid.indices[box][known])
             odds = sum(term.force(state, index, at) for term in self._evidence)
             error[known] = expit(-odds) - (owner[known] == index + 1)
         lattice = Raster(error, grid.spacing, np.zeros(grid.ndim))
-        field = np.zeros_like(error)
-        for reach, gain in _KERNELS:
-            # On thick slices too, the next slice must feel something.
-            sigma = np.maximum(reach * grid.unit, 0.2 * reach * grid.spacing)
-            coverage = lattice.holding(known).blurred(sigma).values
-            field += gain * lattice.blurred(sigma).values / (coverage + 0.4 / reach)
-        return box, field
+        # On thick slices too, the next slice must feel something.
+        sigma = _REACH * np.maximum(grid.unit, 0.2 * grid.spacing)
+        coverage = lattice.holding(known).blurred(sigma).values
+        return box, _GAIN * lattice.blurred(sigma).values / (coverage + 0.4 / _REACH)

@@ -70,7 +70,7 @@ class LocalRegion(Term):
 def _sample(shape: PosedShape) -> tuple[Array, Array, Array]:
     """Return some voxels in and around the mean shape, their distance from it, and their laws."""
     grid = shape.placement.window.grid
-    voxels = np.ravel_multi_index(tuple(np.mgrid[shape.box()]), grid.shape).ravel()
+    voxels = grid.indices[shape.box()].ravel()
     voxels = np.random.default_rng(0).permutation(voxels)[: 10 * _MOST_SAMPLES]
     distance = shape.model.mean.sample(shape.in_model(voxels))
     near = np.flatnonzero(distance < _SHELL * shape.model.unit)[:_MOST_SAMPLES]

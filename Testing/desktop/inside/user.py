@@ -148,6 +148,14 @@ class User:
     def clickInSlice(self, position, button=1):
         clickAt(self.inSlice(position), button)
 
+    def turnThreeDView(self):
+        view = slicer.app.layoutManager().threeDWidget(0).threeDView()
+        middle = view.mapToGlobal(view.rect.center())
+        self.drag(middle, middle + qt.QPoint(0, 120))
+        self.drag(middle, middle + qt.QPoint(-60, 0))
+        send("click", "--repeat", 4, 4)
+        pause(0.3)
+
     def press(self, key):
         slicer.util.mainWindow().activateWindow()
         pause()

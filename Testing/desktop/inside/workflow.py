@@ -41,6 +41,7 @@ def check_the_tutorial(user):
     user.unfold("seedsPart", opened=False)
     run(user)
     assert slicer.util.getNode("Hippocampus surface").GetPolyData().GetNumberOfPoints() > 500
+    user.turnThreeDView()
     user.screenshot("result")
     user.unfold("inspectPart")
     user.choose("overlay", "Uncertainty")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...levelset.cache import VoxelCache
-from ...progress import Task
+from ...progress import Progress, Task
 from ...raster import Raster
 from ...scan import Window
 from ..locator import Locator
@@ -86,5 +86,6 @@ def judge(
     image = equalized(window.image, locator)
     start = appearance.layout.blend(pose, local_poses)
     opinion = yield from consult(appearance.atlases, appearance.layout, image, start)
-    patches = Patches(image, pose, float(opinion.fields.spacing.min()))
+    yield Progress(1, "Setting up the contours")
+    patches = Patches(image, pose, opinion.fields.spacing)
     return Verdict(appearance, window, patches, opinion)

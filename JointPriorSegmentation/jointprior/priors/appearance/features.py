@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array, transform
 from ...progress import Progress, Task, portion
 from ...raster import Raster
+from ...scan import thick_axis
 from ..deformation import Warp
 from .atlases import Atlases
 from .layout import Layout
@@ -26,21 +27,17 @@ class Patches:
     Offsets are rounded to whole voxels, so that nothing is blurred by interpolation.
     """
 
-    def __init__(self, image: Raster, pose: Array, unit: float) -> None:
-        self.ndim = image.ndim
+    def __init__(self, image: Raster, pose: Array, spacing: Array) -> None:
+        """`spacing` is the model's."""
+        self.ndim, unit = image.ndim, float(spacing.min())
         self._shape = image.shape
         self._to_voxels = pose[:-1, :-1] * unit / image.spacing[:, None]
-        self._stencils = []
-        for _, step, radius in _SCALES[image.ndim]:
-            cube = np.array(list(product(range(-3, 4), repeat=image.ndim)))
-            self._stencils.append(step * cube[np.linalg.norm(cube, axis=1) <= radius])
+        blurs, self._stencils = _stencils(spacing)
         farthest = np.abs(self._stencils[-1] @ self._to_voxels.T).max(axis=0)
         self._pad = np.ceil(_MOST_STRETCH * farthest).astype(int)
         # An image finer than the training set's is first blurred to their resolution.
         finer = 0.4 * np.sqrt(np.maximum(unit**2 - image.spacing**2, 0))
-        blurred = [
-            image.blurred(np.hypot(blur * unit, finer)) for blur, _, _ in _SCALES[image.ndim]
-        ]
+        blurred = [image.blurred(np.hypot(blur * unit, finer)) for blur in blurs]
         pads = np.c_[self._pad, self._pad]
         self._layers = [np.pad(each.values, pads, mode="edge") for each in blurred]
         self._strides = np.array(self._layers[0].strides) // self._layers[0].itemsize
@@ -57,6 +54,22 @@ class Patches:
     def _offsets_under(self, distortion: Array) -> list[Array]:
         steps = (np.rint(each @ (self._to_voxels @ distortion).T) for each in self._stencils)
         return [np.clip(each, -self._pad, self._pad).astype(int) @ self._strides for each in steps]
+
+
+def _stencils(spacing: Array) -> tuple[list[float], list[Array]]:
+    """Return each scale's blur and its offsets (sample, axis), in the finest voxels."""
+    thick = thick_axis(spacing)
+    ndim = len(spacing) if thick is None else 2
+    cube = np.array(list(product(range(-3, 4), repeat=ndim)), float)
+    lengths = np.linalg.norm(cube, axis=1)
+    stencils = [step * cube[lengths <= radius] for _, step, radius in _SCALES[ndim]]
+    if thick is not None:
+        # A thick slice is read as a picture, with a glance at the slices on either side.
+        glance, depth = stencils[-1], spacing[thick] / spacing.min()
+        stencils = [np.insert(each, thick, 0, axis=1) for each in stencils]
+        beside = [np.insert(glance, thick, side * depth, axis=1) for side in (-1, 1)]
+        stencils[-1] = np.vstack([stencils[-1], *beside])
+    return [blur for blur, _, _ in _SCALES[ndim]], stencils
 
 
 class Opinion:
@@ -97,8 +110,11 @@ def consult(atlases: Atlases, layout: Layout, image: Raster, start: Warp) -> Tas
     misfit = float(np.average((aligned - lattice.values) ** 2, weights=weights + 1e-12))
     plain = plain_votes(atlases, layout.channel_count)
     votes = yield from portion(patch_votes(atlases, aligned, plain), 0.45, 0.9)
-    yield Progress(0.9, "Comparing with the training cases")
-    blurs = [lattice.holding(votes).blurred(blur * unit).values for blur in _VOTE_BLURS]
+    blurs = []
+    for blur in _VOTE_BLURS:
+        yield Progress(0.9, "Comparing with the training cases")
+        blurs.append(lattice.holding(votes).blurred(blur * unit).values)
     fields = np.concatenate([votes, plain, *blurs, lattice.values[..., None] / 2], axis=-1)
     fields *= 2
+    yield Progress(0.95, "Comparing with the training cases")
     return Opinion(layout, warp, lattice.holding(fields), misfit)

@@ -50,7 +50,6 @@ def learn_appearance(
     """`images` are the cases' own, in the model's grey values."""
     corners = np.hstack([shape.mean.corners() for shape in shapes])
     lattice = Raster.affordable(corners, 2 * shapes[0].unit, alignment.spacing, _MOST_VOXELS)
-    unit = float(lattice.spacing.min())
     layout = lay_out([shape.mean for shape in shapes], lattice)
     channel_of = np.append(0, layout.channels).astype(np.uint8)
     channels = [channel_of[case.labels.values] for case in cases]
@@ -73,7 +72,7 @@ def learn_appearance(
         task = consult(atlases.without(case), layout, evened[case], start)
         opinion = yield from portion(task, *span)
         misfits.append(opinion.misfit)
-        patches = Patches(evened[case], pose, unit)
+        patches = Patches(evened[case], pose, lattice.spacing)
         lessons.append(_lesson(patches, opinion, image.holding(channels[case]), pose, random))
 
     widths = (next(_batches(lessons, random))[0].shape[1], *_HIDDEN, layout.channel_count + 1)
