@@ -10,7 +10,8 @@ from JointPriorLib.scene.volumes import volumeFromNode
 def nodeIds(scene):
     """Return the scene's nodes, apart from its own fittings, such as colour tables and views."""
     nodes = [scene.GetNthNode(n) for n in range(scene.GetNumberOfNodes())]
-    return {node.GetID() for node in nodes if not node.GetSingletonTag()}
+    tree = scene.GetSubjectHierarchyNode()
+    return {node.GetID() for node in nodes if not (node.GetSingletonTag() or node is tree)}
 
 
 def labelsOf(node, image, structures=PHANTOM_STRUCTURES):

@@ -77,20 +77,22 @@ def test_add_to_prior_needs_no_earlier_scan(bench, session, flatPrior):
     assert taught.case_count == flatPrior.case_count + 1
 
 
-def test_a_mode_changes_the_surface_and_hiding_removes_it(bench, scene, flatPrior):
+def test_a_mode_changes_the_surface_and_hiding_removes_it(bench, scene, flatPrior, phantom):
     def volume(deviations):
         mass = vtk.vtkMassProperties()
         mass.SetInputData(bench.browser.showMode(flatPrior, 1, 0, deviations).GetPolyData())
         return mass.GetVolume()
 
     before = nodeIds(scene)
+    phantom.labels.SetDisplayVisibility(True)
     assert volume(0) == pytest.approx(1000 * flatPrior.volume_statistics(1)[0], rel=0.2)
     assert volume(-2) != pytest.approx(volume(2), rel=0.01)
     assert scene.GetFirstNodeByName("Prior image") is not None
     model, low, high = bench.browser.showNeighbors(flatPrior, (1, 2), spread=False)
     assert low <= model.GetPolyData().GetPointData().GetScalars().GetRange()[0] < high
+    assert not phantom.labels.GetDisplayVisibility()
     bench.browser.hide()
-    assert nodeIds(scene) == before
+    assert nodeIds(scene) == before and phantom.labels.GetDisplayVisibility()
 
 
 def test_validation_gives_tables_and_plots(bench, study):

@@ -136,6 +136,6 @@ class NeighborsPart(_BrowserPart):
     def draw(self, prior: Prior) -> Node:
         pair, spread = self._pairs[self._pair.currentData], bool(self._kind.currentData)
         model, low, high = self.bench.browser.showNeighbors(prior, pair, spread=spread)
-        text = _("Purple is {low:.1f} mm and yellow {high:.1f} mm. Grey faces away from it.")
+        text = _("Purple is {low:.1f} mm and yellow {high:.1f} mm. Dark red faces away.")
         self._range.text = text.format(low=low, high=high)
         return model

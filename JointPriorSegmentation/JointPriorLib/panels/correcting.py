@@ -116,12 +116,13 @@ class CorrectPart(Part):
         Marks(self.state.image).clear([STROKES, INSIDE, OUTSIDE])
 
     def _openEditor(self, strokes: Node) -> None:
+        scene = self.state.scene
+        node = addNode(scene, "vtkMRMLSegmentEditorNode", "JointPrior editor", temporary=True)
         if self._editor is None:
-            self._editor = _newEditor()
+            self._editor = _newEditor(node)
             self._editor.connect("currentSegmentIDChanged(QString)", lambda _id: self.refresh())
             self.form.addRow(self._editor)
-        scene, editor = self.state.scene, self._editor
-        node = addNode(scene, "vtkMRMLSegmentEditorNode", "JointPrior editor", temporary=True)
+        editor = self._editor
         editor.setMRMLSegmentEditorNode(node)
         editor.setMRMLScene(scene)
         editor.setSegmentationNode(strokes)
@@ -144,13 +145,15 @@ class CorrectPart(Part):
             self._editor.setSegmentationNode(None)
             self._editor.uninstallKeyboardShortcuts()
             self._editor.removeViewObservations()
+            self._editor.setMRMLScene(None)
             self._editor.setMRMLSegmentEditorNode(None)
             self._editor.hide()
             removeNode(node)
 
 
-def _newEditor() -> Widget:
+def _newEditor(node: Node) -> Widget:
     editor = slicer.qMRMLSegmentEditorWidget()
+    editor.setMRMLSegmentEditorNode(node)
     editor.objectName, editor.maximumNumberOfUndoStates = "correctionEditor", 30
     editor.segmentationNodeSelectorVisible = editor.sourceVolumeNodeSelectorVisible = False
     editor.maskingSectionVisible = editor.specifyGeometryButtonVisible = False

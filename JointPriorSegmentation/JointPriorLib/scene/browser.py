@@ -9,7 +9,7 @@ from vtk.util import numpy_support
 from jointprior import Prior
 
 from .display import SliceLayer, showSurface
-from .nodes import Node, NodePool, Scene
+from .nodes import Node, NodePool, Scene, nodesOfClass
 from .volumes import updateVolumeNode
 
 
@@ -17,6 +17,8 @@ class PriorBrowser:
     def __init__(self, scene: Scene) -> None:
         self._nodes = NodePool(scene)
         self._background = SliceLayer(scene, "Background")
+        self._scene = scene
+        self._covered: list[Node] = []
 
     @property
     def isShown(self) -> bool:
@@ -24,6 +26,8 @@ class PriorBrowser:
 
     def showMode(self, prior: Prior, label: int, mode: int, deviations: float) -> Node:
         """Show a structure along a mode, among the others' means. Returns its model."""
+        if not self.isShown:
+            self._hideOtherNodes()
         for each in prior.structures:
             own = each.label == label
             distance, image = prior.mode(each.label, mode * own, deviations * own)
@@ -71,3 +75,13 @@ class PriorBrowser:
     def hide(self) -> None:
         self._background.restore()
         self._nodes.clear()
+        while self._covered:
+            self._covered.pop().SetVisibility(True)
+
+    def _hideOtherNodes(self) -> None:
+        """The prior has a frame of its own, in which a scan's results would mislead."""
+        for kind in ("Segmentation", "Model", "Markups"):
+            for display in nodesOfClass(self._scene, f"vtkMRML{kind}DisplayNode"):
+                if display.GetVisibility() and not display.IsA("vtkMRMLSliceDisplayNode"):
+                    display.SetVisibility(False)
+                    self._covered.append(display)

@@ -70,5 +70,5 @@ def drawChart(nodes: NodePool, title: str, columns: Columns, yTitle: str) -> Nod
     chart.SetXAxisTitle(xTitle)
     chart.SetYAxisTitle(yTitle)
     for part in ("Title", "AxisTitle", "AxisLabel", "Legend"):
-        getattr(chart, f"Set{part}FontSize")(12)
+        getattr(chart, f"Set{part}FontSize")(10 if part == "Legend" else 12)
     return chart

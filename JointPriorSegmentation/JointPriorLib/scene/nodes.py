@@ -15,7 +15,7 @@ Scene = Any
 def addNode(scene: Scene, className: str, name: str, *, temporary: bool = False) -> Node:
     """Add a node with its display node. A temporary node is not saved with the scene."""
     node = getattr(slicer, className)()
-    node.SetName(scene.GenerateUniqueName(name))
+    node.SetName(name if temporary else scene.GenerateUniqueName(name))
     node.SetSaveWithScene(not temporary)
     scene.AddNode(node)
     if node.IsA("vtkMRMLDisplayableNode"):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
+import slicer
 
 from jointprior import Structure, Volume
 from jointprior.arrays import Array, transform
@@ -59,6 +60,8 @@ class Preview:
         for shown in {segment.GetRepresentation(LABELMAP) for segment in segments} - {None}:
             shown.ShallowCopy(layer)
             shown.Modified()
+        # The slice views do not watch the labelmap itself.
+        self.node.InvokeEvent(slicer.vtkSegmentation.RepresentationModified)
         deadline = time.monotonic() + _SURFACE_SECONDS
         for _ in self.structures:
             each = next(self._turns)

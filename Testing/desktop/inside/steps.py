@@ -24,6 +24,7 @@ def run(user):
     user.click("run")
     user.wait()
     assert user.session.preview.run.done
+    assert all(user.pixelsOf(each.color) > 30 for each in user.session.preview.structures)
 
 
 def leaveRunning(user):
@@ -47,5 +48,6 @@ def leaveRunning(user):
 def assertAtRest(user, before):
     user.wait()
     assert user.session.preview is None
-    assert nodeIds(slicer.mrmlScene) <= before
+    stray = nodeIds(slicer.mrmlScene) - before
+    assert not stray, stray
     assert user.find("run").text == "Run" and not user.find("apply").visible

@@ -11,6 +11,7 @@ import slicer
 import vtk
 
 from JointPriorLib.scene.logic import workbenchOf
+from JointPriorLib.scene.volumes import voxelsOf
 
 PATIENCE = int(os.environ.get("JOINTPRIOR_PATIENCE", "150"))  # seconds
 UNCAUGHT = []
@@ -196,6 +197,16 @@ class User:
         until(lambda: not self.session.busy)
         pause()
         assert not self.session.error, self.session.error
+
+    def pixelsOf(self, color):
+        """Count the pixels of a colour in the red view."""
+        view = slicer.app.layoutManager().sliceWidget("Red").sliceView()
+        view.forceRender()
+        grab = vtk.vtkWindowToImageFilter()
+        grab.SetInput(view.renderWindow())
+        grab.Update()
+        pixels = voxelsOf(grab.GetOutput()).reshape(-1, 3) / 255
+        return int((abs(pixels - color).max(axis=1) < 0.1).sum())
 
     def screenshot(self, name, widget=None):
         folder = Path(os.environ.get("JOINTPRIOR_SCREENSHOTS", self.folder))

@@ -167,6 +167,8 @@ def check_a_box_seeds_adaptive_and_its_histogram_is_plotted(user):
     user.choose("chart", "Histogram and densities")
     assert user.session.preview.chart.GetNumberOfPlotSeriesNodes() == 3
     user.screenshot("adaptive")
+    user.click("apply")
+    assert user.pixelsOf(user.state.structures[0].color) > 30
 
 
 def check_the_effect_applies_as_one_undo_step(user):
