@@ -1,1 +1,1 @@
-"""The Slicer side of JointPrior, shared by both modules and the Segment Editor effect."""
+"""The Slicer side of both modules. It is private: scripts use the modules' logic classes."""

@@ -4,6 +4,7 @@ The names listed here are the public API. Every submodule is private.
 """
 
 from .errors import JointPriorError
+from .files import read_cases, read_image, read_seeds, write_labels
 from .inputs import Atlas, Case, Corrections, Seeds, Structure
 from .methods import METHODS
 from .priors.prior import Prior
@@ -32,8 +33,12 @@ __all__ = [
     "Volume",
     "add_case_steps",
     "finish",
+    "read_cases",
+    "read_image",
+    "read_seeds",
     "segment",
     "start_steps",
     "train",
     "train_steps",
+    "write_labels",
 ]

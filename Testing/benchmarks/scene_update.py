@@ -57,7 +57,10 @@ def main():
     write = slicer.util.updateSegmentBinaryLabelmapFromArray
     theirs = [timed(write, mask, other, segment, image) for _ in range(7)]
     h.heading("step and scene update, mean ms", "one segment's write", "ratio")
-    h.row(*(f"{np.mean(each):.0f}" for each in (ours, theirs)), f"{np.mean(ours) / np.mean(theirs):.2f}")
+    h.row(
+        *(f"{np.mean(each):.0f}" for each in (ours, theirs)),
+        f"{np.mean(ours) / np.mean(theirs):.2f}",
+    )
 
 
 try:

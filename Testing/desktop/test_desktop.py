@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+
 from project.cmake_lists import install, modules
 
 INSIDE = Path(__file__).parent / "inside"

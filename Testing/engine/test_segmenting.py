@@ -79,6 +79,13 @@ def test_an_unlike_image_is_warned_about_and_trusted_less(prior, unseen):
     assert min(m.confidence for m in usual.measurements) > 0.85
 
 
+def test_a_second_likely_place_is_warned_about_until_seeds_decide(prior, unseen):
+    voxels = unseen.image.voxels
+    twice = replace(unseen.image, voxels=np.vstack([voxels, voxels[::-1, ::-1]]))
+    assert "Another place" in segment(twice, prior).warnings[0]
+    assert segment(twice, prior, seeds=centre_seeds(unseen.labels)).warnings == ()
+
+
 def test_uncertainty_is_high_where_the_result_is_wrong(prior, unseen):
     run = settled(started(unseen.image, prior))
     found, doubt = run.labels(crop=True), run.uncertainty().voxels

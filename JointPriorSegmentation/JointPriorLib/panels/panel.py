@@ -38,7 +38,9 @@ def timerOf(session: Session) -> Widget:
 
 def _alignLabels(forms: Sequence[Widget]) -> None:
     """Make separate forms read as one."""
-    rows = [form.itemAt(n, qt.QFormLayout.LabelRole) for form in forms for n in range(form.rowCount())]
+    rows = [
+        form.itemAt(n, qt.QFormLayout.LabelRole) for form in forms for n in range(form.rowCount())
+    ]
     labels = [item.widget() for item in rows if item is not None]
     for label in labels:
         label.minimumWidth = max(each.sizeHint.width() for each in labels)

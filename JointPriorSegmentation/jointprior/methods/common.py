@@ -57,7 +57,7 @@ def prior_stage(
         contours = [shape.contour() for shape in shapes]
     spread = CorrectionSpread([term for term in terms if term.role != "neither"])
     evolution = new_evolution(window, structures, contours, [*terms, spread], request.settings)
-    return Stage(window, structures, evolution, [*placement.notes(), *notes])
+    return Stage(window, structures, evolution, [*placement.notes, *notes])
 
 
 def require_seeds(request: Request, structures: Sequence[Structure]) -> None:

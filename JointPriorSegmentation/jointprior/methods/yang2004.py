@@ -28,9 +28,9 @@ def _start_chan_vese(request: Request) -> Task[Stage]:
         shapes = yield from posed_shapes(request)
         placement = shapes[0].placement
         window, structures = placement.window, placement.model.structures
-        contours, notes = [shape.contour() for shape in shapes], placement.notes()
+        contours, notes = [shape.contour() for shape in shapes], placement.notes
     else:
-        window, notes = seed_window(request, "chan-vese"), []
+        window, notes = seed_window(request, "chan-vese"), ()
         structures = tuple(seed.structure for seed in request.seeds.values())
         contours = [seed_contour(request, window, label) for label in request.seeds]
     if np.ptp(window.image.values) == 0:

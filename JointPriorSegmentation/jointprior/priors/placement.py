@@ -15,7 +15,7 @@ from ..scan import Scan, Window
 from ..seeding import Seed
 from .locator import grey_in
 from .model import Model
-from .pose import find_pose
+from .pose import Found, find_pose
 from .template import grey_of
 
 _MARGIN = 7  # Voxels of the model, beyond each structure's own lattice.
@@ -31,17 +31,19 @@ class Placement:
     image: Raster
     """The window's voxels, in the model's grey values."""
     pose: Array
-    likeness: float | None
-    """How well the scan matches the mean image, as a share of how well the training cases do."""
+    notes: tuple[str, ...]
+    """Reasons to doubt the pose."""
 
-    def notes(self) -> list[str]:
-        if self.likeness is None or self.likeness >= _UNLIKE:
-            return []
+
+def _doubts(found: Found) -> tuple[str, ...]:
+    if found.likeness is not None and found.likeness < _UNLIKE:
         note = (
-            f"The image is unlike the training images: it matches them {self.likeness:.0%} as "
+            f"The image is unlike the training images: it matches them {found.likeness:.0%} as "
             "well as they match each other. Check the anatomy and the sequence, or give seeds."
         )
-        return [note]
+        return (note,)
+    note = "Another place in the image matches nearly as well. Check the result, or give seeds."
+    return (note,) if found.ambiguous else ()
 
 
 def place(model: Model, scan: Scan, seeds: Mapping[int, Seed]) -> Task[Placement]:
@@ -67,4 +69,4 @@ def place(model: Model, scan: Scan, seeds: Mapping[int, Seed]) -> Task[Placement
         grey = grey_of(values.ravel(), np.ones(values.size))
     else:
         grey = grey_in(model.locator, window.image, found.pose)
-    return Placement(model, window, window.image.holding(grey(values)), found.pose, found.likeness)
+    return Placement(model, window, window.image.holding(grey(values)), found.pose, _doubts(found))

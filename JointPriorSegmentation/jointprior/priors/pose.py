@@ -26,6 +26,7 @@ _ODD_ANGLE, _ODD_ANGLE_COST = 35, 0.03
 _IMPLAUSIBLE_SEEDS = 0.12
 # Below this share of the training cases' own likeness, the scan may lie at an unusual angle.
 _POOR_MATCH = 0.75
+_CLEAR_LEAD = 0.1  # Of correlation.
 
 
 class Found(NamedTuple):
@@ -34,6 +35,8 @@ class Found(NamedTuple):
     likeness: float | None
     """As a share of the training cases' own. None if the image was not consulted."""
     score: float = 0.0
+    ambiguous: bool = False
+    """Whether quite another place matches nearly as well."""
 
 
 def find_pose(locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> Task[Found]:
@@ -138,7 +141,17 @@ class _Finder:
         image = self._around(pose, step)
         pose = register(probe, image, pose, _STIFFNESS, start)
         match = likeness(probe, image, pose)
-        return Found(pose, match / max(self._locator.usual_likeness, 0.1), match - self._cost(pose))
+        share = match / max(self._locator.usual_likeness, 0.1)
+        return Found(pose, share, match - self._cost(pose), self._has_rival(pose, peaks))
+
+    def _has_rival(self, pose: Array, peaks: Sequence[tuple[float, Array]]) -> bool:
+        locator = self._locator
+        radius = np.sqrt(np.trace(locator.spreads, axis1=1, axis2=2).max())
+        here, elsewhere = [-np.inf], [-np.inf]
+        for score, other in peaks:
+            moves = transform(other, locator.centers) - transform(pose, locator.centers)
+            (elsewhere if np.linalg.norm(moves, axis=0).max() > 2 * radius else here).append(score)
+        return not self._seeds and max(elsewhere) > max(here) - _CLEAR_LEAD
 
     def _linears(self, turns: Sequence[Array]) -> list[Array]:
         locator, seeds = self._locator, self._seeds

@@ -120,7 +120,9 @@ class User:
         slider = widget if widget.inherits("QSlider") else widget.findChild(qt.QSlider)
         reveal(slider)
         now = (slider.value - slider.minimum) / max(slider.maximum - slider.minimum, 1)
-        ends = [qt.QPoint(7 + round(s * (slider.width - 14)), slider.height // 2) for s in (now, share)]
+        ends = [
+            qt.QPoint(7 + round(s * (slider.width - 14)), slider.height // 2) for s in (now, share)
+        ]
         self.drag(*map(slider.mapToGlobal, ends))
 
     def drag(self, start, end):
@@ -129,7 +131,9 @@ class User:
         send("mousedown", 1)
         for step in range(1, 6):
             pause(0.03)
-            x, y = (a + (b - a) * step // 5 for a, b in [(start.x(), end.x()), (start.y(), end.y())])
+            x, y = (
+                a + (b - a) * step // 5 for a, b in [(start.x(), end.x()), (start.y(), end.y())]
+            )
             send("mousemove", x, y)
         pause(0.05)
         send("mouseup", 1)

@@ -24,7 +24,9 @@ def check_the_tutorial(user):
     user.screenshot("cases")
     user.click("build")
     beats, timer = [], qt.QTimer()
-    timer.connect("timeout()", lambda: beats.append((time.monotonic(), user.find("progress").value)))
+    timer.connect(
+        "timeout()", lambda: beats.append((time.monotonic(), user.find("progress").value))
+    )
     timer.start(20)
     user.wait()
     timer.stop()
