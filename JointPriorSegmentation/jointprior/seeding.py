@@ -9,6 +9,7 @@ import numpy as np
 
 from .arrays import Array, box_start
 from .errors import JointPriorError
+from .files.naming import name_key
 from .inputs import Seeds, Structure
 from .labelmaps import label_values, on_scan, whole_labels
 from .raster import Raster
@@ -135,8 +136,8 @@ def _structures(
 
 def _match(key: int | str, structures: Sequence[Structure]) -> Structure | None:
     text = str(key).strip()
-    for name in (text.casefold(), _stem(text).casefold()):
-        by_name = [each for each in structures if each.name.casefold() == name]
+    for name in (name_key(text), name_key(_stem(text))):
+        by_name = [each for each in structures if name_key(each.name) == name]
         by_label = [each for each in structures if name.isdecimal() and each.label == int(name)]
         if by_label or by_name:
             return (by_label or by_name)[0]

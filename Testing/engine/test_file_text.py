@@ -126,6 +126,7 @@ def test_tables_of_names(tmp_path, name, text, color):
     ("text", "cause"),
     [
         ("label,name\nn/a,Liver\n2,Spleen", "'n/a' is not a label value"),
+        ("label,name\n#N/A,Liver\n2,Spleen", "is not a label value"),
         ("label,r,g,b\n1,10,20,30", "Give the names a column"),
         ("1,Liver\n1,Spleen", "listed twice"),
     ],

@@ -97,7 +97,7 @@ def test_uncertainty_is_high_where_the_result_is_wrong(prior, unseen):
 
 def test_seeds_are_matched_by_label_or_name(prior, unseen):
     points = centre_seeds(unseen.labels).points
-    named = Seeds({"hippocampus": points[1], "2": points[2], "Ventricle-1": points[3]})
+    named = Seeds({"hippocampus\xa0": points[1], "2": points[2], "Ventricle-1": points[3]})
     run = started(unseen.image, prior, method="chan-vese", seeds=named)
     assert run.structures == PHANTOM_STRUCTURES
     alone = started(unseen.image, method="chan-vese", seeds=Seeds({"Cyst": points[3]}))

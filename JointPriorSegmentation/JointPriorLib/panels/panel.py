@@ -30,7 +30,8 @@ def timerOf(session: Session) -> Widget:
     # Single shots cannot overlap, even if a tick lets other events in.
     timer = _singleShot(_TICK_MILLISECONDS, session.tick)
     session.listeners.append(lambda: session.busy and not timer.active and timer.start())
-    slicer.app.connect("aboutToQuit()", lambda: (session.close(), timer.stop()))
+    slicer.app.connect("aboutToQuit()", session.close)
+    slicer.app.connect("aboutToQuit()", timer.stop)
     if session.busy:
         timer.start()
     return timer

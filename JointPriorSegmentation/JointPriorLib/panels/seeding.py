@@ -11,6 +11,7 @@ from jointprior import Structure
 from ..scene.logic import Workbench
 from ..scene.marks import SEED_BOX, SEED_POINTS, Marks
 from ..scene.request import seedSegment, seedSummary, setSeedSegment
+from ..scene.segments import segmentsOf
 from .part import SEGMENTATIONS, Part, enable, note, row, setChoices
 from .table import fillRows, newTable
 from .tuning import Sliders
@@ -83,9 +84,8 @@ class SeedsPart(Part):
         if not self._radius.hasFocus():
             self._radius.value = state.value("SeedRadius", 0)
         node, segmentId = self._seedSegment()
-        content = node.GetSegmentation() if node else None
-        keys = content.GetSegmentIDs() if content else ()
-        setChoices(self._segment, [(content.GetSegment(k).GetName(), k) for k in keys], segmentId)
+        segments = segmentsOf(node) if node else {}
+        setChoices(self._segment, [(s.GetName(), key) for key, s in segments.items()], segmentId)
         if self._sliders is not None:
             self._weightsTitle.text = _("Weights for {name} alone:").format(name=selected.name)
             self._sliders.show(selected.label)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,11 @@ def surfaceOf(distance: Volume) -> Any:
     return surface
 
 
+def paler(structure: Structure) -> Structure:
+    red, green, blue = ((1 + each) / 2 for each in structure.color)
+    return replace(structure, color=(red, green, blue))
+
+
 def showSurface(model: Node, distance: Volume, structure: Structure, *, outline: bool) -> None:
     """Show a level set as a surface in 3D or, with `outline`, as a line in the slice views."""
     if model.GetPolyData() is not None:
@@ -55,7 +61,7 @@ def showSurface(model: Node, distance: Volume, structure: Structure, *, outline:
         model.EndModify(wasModifying)
         return
     display = model.GetDisplayNode()
-    display.SetColor([(1 + c) / 2 for c in structure.color] if outline else structure.color)
+    display.SetColor(paler(structure).color if outline else structure.color)
     display.SetVisibility2D(outline)
     display.SetVisibility3D(not outline)
     model.SetSelectable(False)

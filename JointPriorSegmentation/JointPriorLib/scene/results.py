@@ -11,6 +11,7 @@ from jointprior import Result, Structure, Volume
 from jointprior.validation.metrics import Scores, compare
 
 from .charts import fillTable, measurementColumns
+from .display import paler
 from .nodes import Node, Observers, addNode, isAlive, removeNode
 from .preview import Preview
 from .segments import labelsFromNode, newSegmentation, placeBeside, writeStructures
@@ -54,8 +55,7 @@ def measurementTable(output: Node) -> Node:
 def keepSnapshot(preview: Preview, image: Node, name: str) -> Node:
     """Copy the preview into a segmentation that shows as thin, pale outlines."""
     node = newSegmentation(image, name)
-    pale = [replace(s, color=tuple((1 + c) / 2 for c in s.color)) for s in preview.structures]
-    writeStructures(node, preview.labels, pale, preview.grid)
+    writeStructures(node, preview.labels, list(map(paler, preview.structures)), preview.grid)
     node.GetDisplayNode().SetVisibility2DFill(False)
     return node
 

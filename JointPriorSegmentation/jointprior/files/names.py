@@ -12,6 +12,8 @@ from ..inputs import Structure
 from .paths import blaming
 from .text import read_json, read_text, split_rows
 
+# Blank lines and comments, but not a row that starts with a spreadsheet's error, such as #N/A.
+_IGNORED = re.compile(r"\s*($|#(?!(N/A|[A-Z/0]+[!?])[,;\t]))")
 _WHOLE = re.compile(r"\d{1,9}(\.0*)?|\d\.\d+[eE]\+?0*\d")
 _SPACED = re.compile(r"\s*(\d+)\s+([^,;\t]+?)\s+(\d+)\s+(\d+)\s+(\d+)(\s+\d+)?\s*(#.*)?")
 _ITK_SNAP = re.compile(r'\s*(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+[\d.]+\s+\d\s+\d\s+"(.*)"\s*')
@@ -47,7 +49,7 @@ def _dataset_rows(path: Path) -> Iterator[list[str]]:
 
 def _table_rows(path: Path) -> Iterator[list[str]]:
     """Yield rows of label, name and perhaps red, green and blue."""
-    lines = [line for line in read_text(path).split("\n") if line.strip()[:1] not in ("", "#")]
+    lines = [line for line in read_text(path).split("\n") if not _IGNORED.match(line)]
     rows = [_spaced(line) for line in lines]
     if not all(rows):
         rows = split_rows(lines)

@@ -77,7 +77,9 @@ def check_strokes_and_points_hold_and_undo(user):
     user.unfold("correctPart")
     width = dock().width
     user.click("erase")
-    user.drag(*(user.inSlice(positionOf(phantom.image, middle + [0, j, 0])) for j in (-3, 3)))
+    user.drag(
+        *(user.inSlice(positionOf(phantom.image, np.add(middle, (0, j, 0)))) for j in (-3, 3))
+    )
     user.wait()
     assert shown(user.session)[tuple(middle)] == 0
     user.screenshot("editor", user.find("correctPart"))

@@ -57,7 +57,7 @@ def check_the_tutorial(user):
     user.click("leastCertain")
     user.click("paint")
     center = centerOf(phantom, 1)
-    user.drag(user.inSlice(center + [4, 0, 0]), user.inSlice(center + [7, 0, 0]))
+    user.drag(*(user.inSlice(np.add(center, (x, 0, 0))) for x in (4, 7)))
     user.wait()
     user.screenshot("correct")
     user.click("clearCorrections")

@@ -12,13 +12,12 @@ from ...levelset.cache import VoxelCache
 from ...progress import Progress, Task
 from ...raster import Raster
 from ...scan import Window
-from ..locator import Locator
 from .atlases import Atlases
 from .features import Opinion, Patches, consult
 from .layout import Layout
 from .network import Network
 
-_CONTRAST_REACH = 2.5  # Times that of the pose search.
+_CONTRAST_REACH = 7.5  # voxels of the model
 _ODD_DEVIATIONS, _ODD_RATIO = 4.0, 2.5
 
 
@@ -37,8 +36,8 @@ class Appearance:
         return min(float(np.exp(limit)) / (misfit + 1e-6), 1.0)
 
 
-def equalized(image: Raster, locator: Locator) -> Raster:
-    return image.equalized(_CONTRAST_REACH * locator.contrast_reach)
+def equalized(image: Raster, lattice: Raster) -> Raster:
+    return image.equalized(_CONTRAST_REACH * float(lattice.spacing.min()))
 
 
 class Verdict:
@@ -78,12 +77,11 @@ class Verdict:
 
 def judge(
     appearance: Appearance,
-    locator: Locator,
     window: Window,
     pose: Array,
     local_poses: Sequence[Array],
 ) -> Task[Verdict]:
-    image = equalized(window.image, locator)
+    image = equalized(window.image, appearance.atlases.template.mean)
     start = appearance.layout.blend(pose, local_poses)
     opinion = yield from consult(appearance.atlases, appearance.layout, image, start)
     yield Progress(1, "Setting up the contours")

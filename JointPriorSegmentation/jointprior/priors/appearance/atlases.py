@@ -22,7 +22,7 @@ _ROUNDS = (
     (Level(4, 6, 1, 0.6), Level(2, 8, 1, 0.6)),
     (Level(4, 6, 1, 0.6), Level(2, 8, 1, 0.6), Level(1, 5, 1, 0.7)),
 )
-_MATCHING = (Level(2, 8, 1, 0.6), Level(1, 8, 1, 0.6))
+_MATCHING = (Level(2, 8, 1, 0.8), Level(1, 8, 1, 0.8))
 _TRUST_REACH = 6.0  # voxels
 
 

@@ -19,15 +19,19 @@ from .appearance import Appearance, equalized
 from .atlases import learn_atlases
 from .features import Opinion, Patches, consult
 from .layout import lay_out
-from .network import train_network
+from .network import Network, train_network
 
-_HIDDEN = (96, 48)
-_BATCH, _STEPS = 256, 2000
-_MOST_LESSONS, _SAMPLES = 48, 30_000
+# These are for two structures and a dozen cases, and grow with more.
+_HIDDEN, _STEPS, _SAMPLES = (128, 64), 5000, 30_000
+_BATCH, _MOST_EPOCHS, _FEWEST_STEPS = 256, 4, 1500
+_MOST_LESSONS = 48
 _MOST_VOXELS = 1_200_000
 _BAND = 0.02
-# Augmentation, as standard deviations. The shift is in voxels, and grey values have an SD of 1.
-_TURN, _STRETCH, _SHIFT, _GAIN, _NOISE = 0.25, 0.2, 0.6, 0.15, 0.1
+# Augmentation, as standard deviations. Grey values have an SD of 1.
+_TURN, _STRETCH, _GAIN, _NOISE = 0.25, 0.2, 0.15, 0.1
+# The atlases' opinion is shifted by this many times the shapes' own spread. So the more the anatomy
+# varies, the more the network learns to look at the image.
+_SHIFT = 1.5
 
 
 @dataclass(frozen=True)
@@ -56,45 +60,66 @@ def learn_appearance(
     evened, starts = [], []
     for number, (image, pose) in enumerate(zip(images, alignment.poses, strict=True)):
         yield Progress(0, "Equalising the images")
-        evened.append(equalized(image, locator))
+        evened.append(equalized(image, lattice))
         starts.append(layout.blend(pose, [poses[number] for poses in alignment.local_poses]))
-    atlases = yield from portion(learn_atlases(lattice, layout, evened, channels, starts), 0, 0.4)
+    atlases = yield from portion(learn_atlases(lattice, layout, evened, channels, starts), 0, 0.3)
 
     random = np.random.default_rng(0)
     chosen = np.linspace(0, len(cases) - 1, min(len(cases), _MOST_LESSONS)).round().astype(int)
     lessons, misfits = [], []
+    growth = float(np.sqrt(max(len(shapes) / 2, 1)))
+    spread = np.median([np.median(s.spread[np.abs(s.mean.values) < 2 * s.unit]) for s in shapes])
+    shift = _SHIFT * float(spread)
+    samples = int(_SAMPLES * growth**1.5)
     for number, case in enumerate(chosen):
         # The pose comes from the image, as it will in use, so the network meets real errors.
         image = images[case]
         pose = refined_pose(locator, image, alignment.poses[case])
         start = layout.blend(pose, [shape.refined_pose(image, pose) for shape in shapes])
-        span = 0.4 + 0.35 * np.array([number, number + 1]) / len(chosen)
+        span = 0.3 + 0.25 * np.array([number, number + 1]) / len(chosen)
         task = consult(atlases.without(case), layout, evened[case], start)
         opinion = yield from portion(task, *span)
         misfits.append(opinion.misfit)
         patches = Patches(evened[case], pose, lattice.spacing)
-        lessons.append(_lesson(patches, opinion, image.holding(channels[case]), pose, random))
+        truth = image.holding(channels[case])
+        lessons.append(_lesson(patches, opinion, truth, pose, samples, shift, random))
 
-    widths = (next(_batches(lessons, random))[0].shape[1], *_HIDDEN, layout.channel_count + 1)
-    steps = int(_STEPS * np.sqrt(max(len(lessons) / 12, 1) * max(len(shapes) / 2, 1)))
-    network = yield from portion(train_network(_batches(lessons, random), widths, steps), 0.75, 1)
+    network = yield from portion(_taught(lessons, layout.channel_count, growth, random), 0.55, 1)
     return Appearance(layout, atlases, network, np.array(misfits))
 
 
+def _taught(
+    lessons: Sequence[_Lesson], channel_count: int, growth: float, random: np.random.Generator
+) -> Task[Network]:
+    hidden = [16 * round(width * np.sqrt(growth) / 16) for width in _HIDDEN]
+    widths = (next(_batches(lessons, random))[0].shape[1], *hidden, channel_count + 1)
+    steps = _STEPS * growth * np.sqrt(max(len(lessons) / 12, 1))
+    # Few voxels are soon learned.
+    enough = _MOST_EPOCHS * sum(lesson.voxels.size for lesson in lessons) / _BATCH
+    return train_network(
+        _batches(lessons, random), widths, int(min(steps, max(enough, _FEWEST_STEPS)))
+    )
+
+
 def _lesson(
-    patches: Patches, opinion: Opinion, truth: Raster, pose: Array, random: np.random.Generator
+    patches: Patches,
+    opinion: Opinion,
+    truth: Raster,
+    pose: Array,
+    samples: int,
+    shift: float,
+    random: np.random.Generator,
 ) -> _Lesson:
     fields, count = opinion.fields, opinion.layout.channel_count
-    unit = float(fields.spacing.min())
     near = np.zeros(truth.shape, bool)
     near[truth.box_around(transform(pose, fields.corners()))] = True
     points = opinion.in_atlas_space(truth.points(near))
     # The widest blur of the votes marks where a contour may come.
     widest = fields.holding(fields.values[..., -1 - count : -1].sum(axis=-1) / 2).sample(points)
     useful = (widest > _BAND) | (truth.values[near] > 0)
-    picks = random.choice(np.flatnonzero(useful), min(_SAMPLES, 2 * int(useful.sum())))
+    picks = random.choice(np.flatnonzero(useful), min(samples, 2 * int(useful.sum())))
     voxels = np.flatnonzero(near)[picks]
-    jitter = random.normal(0, _SHIFT * unit, (truth.ndim, picks.size))
+    jitter = random.normal(0, shift, (truth.ndim, picks.size))
     return _Lesson(
         patches, voxels, opinion.at(points[:, picks] + jitter), truth.values.take(voxels)
     )

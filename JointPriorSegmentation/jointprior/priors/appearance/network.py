@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Array
 from ...progress import Progress, Task
 
-_RATE, _DECAY, _WARM_UP = 4e-3, 0.4, 0.05
+_RATE, _DECAY, _WARM_UP = 4e-3, 0.12, 0.05
 _MOMENTUM, _SMOOTHING = 0.9, 0.99
 
 
