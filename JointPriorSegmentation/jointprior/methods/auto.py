@@ -32,7 +32,7 @@ def _start(request: Request) -> Task[Stage]:
     if model.appearance is None:
         return _without_appearance(request, shapes)
     poses = [shape.pose for shape in shapes]
-    task = judge(model.appearance, placement.window, placement.pose, poses)
+    task = judge(model.appearance, placement.window, placement.image, placement.pose, poses)
     verdict = yield from portion(task, 0.25, 1)
     yield Progress(1, "Setting up the contours")
     terms = [

@@ -16,7 +16,7 @@ APPEARANCE_WEIGHT = Parameter(
     scope="structure",
 )  # fmt: skip
 
-_DOUBT = 0.003  # The network is never taken as surer than this.
+_DOUBT = 0.05  # The network is never taken as surer than this, so the other terms can stop a leak.
 
 
 class LearnedAppearance(Term):

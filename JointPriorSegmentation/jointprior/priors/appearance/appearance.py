@@ -76,14 +76,12 @@ class Verdict:
 
 
 def judge(
-    appearance: Appearance,
-    window: Window,
-    pose: Array,
-    local_poses: Sequence[Array],
+    appearance: Appearance, window: Window, plain: Raster, pose: Array, local_poses: Sequence[Array]
 ) -> Task[Verdict]:
+    """`plain` is the window's image in the model's grey values."""
     image = equalized(window.image, appearance.atlases.template.mean)
     start = appearance.layout.blend(pose, local_poses)
     opinion = yield from consult(appearance.atlases, appearance.layout, image, start)
     yield Progress(1, "Setting up the contours")
-    patches = Patches(image, pose, opinion.fields.spacing)
+    patches = Patches(image, plain, pose, opinion.fields.spacing)
     return Verdict(appearance, window, patches, opinion)

@@ -17,6 +17,7 @@ from .votes import patch_votes, plain_votes
 
 # Patches at three scales: the blur, the step between samples, and the radius in steps.
 _SCALES = {2: ((0, 1, 3.2), (1, 3, 2.3), (2.5, 7, 1.5)), 3: ((0, 1, 2.0), (1, 2, 1.8), (2, 5, 1.8))}
+_PLAIN_BLUR = 0.6  # voxels
 _VOTE_BLURS = (1.0, 2.5)  # voxels
 _MOST_STRETCH = 1.4
 
@@ -27,8 +28,8 @@ class Patches:
     Offsets are rounded to whole voxels, so that nothing is blurred by interpolation.
     """
 
-    def __init__(self, image: Raster, pose: Array, spacing: Array) -> None:
-        """`spacing` is the model's."""
+    def __init__(self, image: Raster, plain: Raster, pose: Array, spacing: Array) -> None:
+        """`image` is `plain`, equalised. `spacing` is the model's."""
         self.ndim, unit = image.ndim, float(spacing.min())
         self._shape = image.shape
         self._to_voxels = pose[:-1, :-1] * unit / image.spacing[:, None]
@@ -38,6 +39,10 @@ class Patches:
         # An image finer than the training set's is first blurred to their resolution.
         finer = 0.4 * np.sqrt(np.maximum(unit**2 - image.spacing**2, 0))
         blurred = [image.blurred(np.hypot(blur * unit, finer)) for blur in blurs]
+        # Equalising turns a wide dark region grey, so the network also gets the true grey values.
+        blurred.insert(0, plain.blurred(np.hypot(_PLAIN_BLUR * unit, finer)))
+        middle = self._stencils[0][np.abs(self._stencils[0]).sum(axis=1) <= 1]
+        self._stencils.insert(0, 2 * middle)
         pads = np.c_[self._pad, self._pad]
         self._layers = [np.pad(each.values, pads, mode="edge") for each in blurred]
         self._strides = np.array(self._layers[0].strides) // self._layers[0].itemsize

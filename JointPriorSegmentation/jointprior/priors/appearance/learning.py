@@ -80,7 +80,7 @@ def learn_appearance(
         task = consult(atlases.without(case), layout, evened[case], start)
         opinion = yield from portion(task, *span)
         misfits.append(opinion.misfit)
-        patches = Patches(evened[case], pose, lattice.spacing)
+        patches = Patches(evened[case], image, pose, lattice.spacing)
         truth = image.holding(channels[case])
         lessons.append(_lesson(patches, opinion, truth, pose, samples, shift, random))
 
