@@ -15,7 +15,7 @@ demo: $(VENV)/.base
 
 # For example: make test ARGS="Testing/engine -k seeds"
 test: $(VENV)/.test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 test-slicer-5.10 test-slicer-5.12: test-slicer-%:
 	$(MAKE) test VENV=.venv-$* PINS='$(PINS_$*)'

@@ -79,6 +79,13 @@ def check_the_tutorial(user):
     user.click("neighborsShown")
     assert "mm" in user.find("neighborRange").text
     user.screenshot("neighbour-statistics")
+    user.unfold("neighborsPart", opened=False)
+    slicer.mrmlScene.RemoveNode(user.state.output)
+    user.choose("method", "interaction")
+    run(user)
+    user.click("estimates")
+    user.unfold("pairPart")
+    user.screenshot("neighbours")
 
 
 def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
@@ -146,7 +153,6 @@ def check_neighbours_are_weighted_watched_and_shared(user):
     user.slide("own.attraction", 0.6)
     user.wait()
     assert set(user.state.settings) == {"repulsion.1.2", "attraction.3"}
-    user.screenshot("neighbours")
     user.click("estimates")
     assert slicer.mrmlScene.GetFirstNodeByName("Amygdala shape estimate") is None
     user.open("JointPriorSegmentation")
