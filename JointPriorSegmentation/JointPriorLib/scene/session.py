@@ -95,11 +95,7 @@ class Session:
 
     def run(self) -> None:
         """Start or resume. If the seeds or the method have changed, start afresh."""
-        self._catchUp()
-        if self.preview is None or self._startedWith != self._inputs():
-            self._start(running=True)
-        else:
-            self._configure(self.preview.run)
+        if self._resumed(running=True):
             self.running = True
 
     def pause(self) -> None:
@@ -107,12 +103,8 @@ class Session:
         self.redraw()
 
     def step(self) -> None:
-        self._catchUp()
-        if self.preview is None or self._startedWith != self._inputs():
-            self._start(running=False)
-        else:
-            self._configure(self.preview.run)
-            self.preview.timeline.step()
+        if self._resumed(running=False):
+            self._shown().timeline.step()
             self.pause()
 
     def seek(self, position: int) -> None:
@@ -203,6 +195,15 @@ class Session:
         if self.preview is None:
             raise JointPriorError("There is no preview. Press Run first.")
         return self.preview
+
+    def _resumed(self, *, running: bool) -> bool:
+        """Ready the present run to go on or, if there is none that can, start a new one."""
+        self._catchUp()
+        if self.preview is None or self._startedWith != self._inputs():
+            self._start(running=running)
+            return False
+        self._configure(self.preview.run)
+        return True
 
     def _start(self, *, running: bool) -> None:
         task, inputs = startRun(self.state), self._inputs()

@@ -7,19 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jointprior.validation import Validation
+from jointprior.validation.metrics import SCORE_TITLES
 
 from .charts import Columns, drawChart, fillTable
 from .nodes import Node, NodePool, Scene
-
-_MEASURES = (
-    "Dice",
-    "Jaccard",
-    "Mean distance (mm)",
-    "Hausdorff 95% (mm)",
-    "Volume error",
-    "Sensitivity",
-    "Specificity",
-)
 
 
 class ValidationNodes(NamedTuple):
@@ -62,7 +53,7 @@ def _tables(outcome: Validation) -> dict[str, Columns]:
 
 
 def _scoreColumns(scores: list[tuple[float, ...]]) -> Columns:
-    return dict(zip(_MEASURES, np.round(scores, 3).T, strict=True))
+    return dict(zip(SCORE_TITLES, np.round(scores, 3).T, strict=True))
 
 
 def _plots(outcome: Validation) -> dict[str, tuple[Columns, str]]:

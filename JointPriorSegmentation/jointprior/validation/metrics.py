@@ -10,6 +10,16 @@ from scipy import ndimage, spatial
 from ..arrays import Array, bounding_box
 from ..volume import Volume, resampled
 
+SCORE_TITLES = (
+    "Dice",
+    "Jaccard",
+    "Mean distance (mm)",
+    "95% Hausdorff (mm)",
+    "Volume error",
+    "Sensitivity",
+    "Specificity",
+)
+
 
 class Scores(NamedTuple):
     """Distances are in millimetres, and infinite if either structure is empty."""

@@ -10,18 +10,10 @@ from html import escape
 from matplotlib.figure import Figure
 
 from . import figures
+from .metrics import SCORE_TITLES
 from .outcome import Validation
 
 ODD_SCORE = 3.5
-_SCORES = (
-    "Dice",
-    "Jaccard",
-    "Mean distance (mm)",
-    "95% Hausdorff (mm)",
-    "Volume error",
-    "Sensitivity",
-    "Specificity",
-)
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; }
 table { border-collapse: collapse; width: 100%; }
@@ -77,7 +69,7 @@ def _body(outcome: Validation) -> Iterator[str]:
     if outcome.rows:
         yield _tag("h2", "Every case")
         cells = [(r.case, r.method, r.structure.name, *r.scores) for r in outcome.rows]
-        yield _table(("Case", "Method", "Structure", *_SCORES), cells)
+        yield _table(("Case", "Method", "Structure", *SCORE_TITLES), cells)
 
 
 def _accuracy(outcome: Validation) -> Iterator[str]:
@@ -87,7 +79,7 @@ def _accuracy(outcome: Validation) -> Iterator[str]:
         for structure in outcome.structures
         for method in outcome.methods
     ]
-    yield _table(("Structure", "Method", *_SCORES), means)
+    yield _table(("Structure", "Method", *SCORE_TITLES), means)
     for failure in outcome.failures:
         yield _tag("p", f"Scored as empty: {failure}")
     yield _picture(figures.dice_figure(outcome), "Dice of each case, by structure and method")
