@@ -90,6 +90,16 @@ def test_the_timeline_goes_back_and_resumes(session):
     assert np.array_equal(settle(session), last)
 
 
+def test_stepping_and_pausing_change_nothing(session):
+    settle(session)
+    expected = session.preview.run.distance(1).voxels
+    session.seek(0)
+    for _ in range(3):
+        session.step()
+    settle(session)
+    assert np.array_equal(session.preview.run.distance(1).voxels, expected)
+
+
 def test_a_slider_restarts_a_settled_run(session):
     before, steps = settle(session), session.preview.run.step_count
     session.setSettings({"smoothness": 4, "balance": 0.1})

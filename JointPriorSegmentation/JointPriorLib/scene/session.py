@@ -202,7 +202,9 @@ class Session:
         if self.preview is None or self._startedWith != self._inputs():
             self._start(running=running)
             return False
-        self._configure(self.preview.run)
+        # Configuring wakes a settled run. Any other must go on as if it had never paused.
+        if self.preview.run.done:
+            self._configure(self.preview.run)
         return True
 
     def _start(self, *, running: bool) -> None:
