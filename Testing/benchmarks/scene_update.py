@@ -1,6 +1,6 @@
 """A step of ten structures in a whole head, drawn, beside Slicer's own write of one segment.
 
-xvfb-run -a Slicer --no-splash --additional-module-paths JointPriorSegmentation \\
+xvfb-run -a Slicer --no-splash --additional-module-paths $PWD/JointPriorSegmentation \\
     --python-script Testing/benchmarks/scene_update.py
 """
 

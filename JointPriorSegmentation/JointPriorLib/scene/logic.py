@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent import futures
 from pathlib import Path
 
 from jointprior import JointPriorError, Prior, Seeds, add_case_steps, finish, segment, train_steps
 from jointprior.files import read_preset, write_preset
-from jointprior.progress import Task
+from jointprior.progress import Progress, Task
 from jointprior.validation import validate_steps
 
 from .browser import PriorBrowser
@@ -49,7 +50,7 @@ class Workbench:
 
     def buildPrior(self) -> Task[Prior]:
         prior = yield from train_steps(self.training.cases(), self.training.chosen)
-        self.state.addPrior(prior, f"Prior of {prior.case_count} cases")
+        yield from self._store(prior, "Prior")
         return prior
 
     @property
@@ -64,7 +65,7 @@ class Workbench:
             raise JointPriorError("There is no result to learn from. Run, correct, then Apply.")
         case = NodeCase(output, self.state.image).read(prior.structures)
         taught = yield from add_case_steps(prior, case)
-        self._taught = self.state.addPrior(taught, f"Prior of {taught.case_count} cases"), output
+        self._taught = (yield from self._store(taught, "Prior")), output
         return taught
 
     def validate(self, methods: Sequence[str], *, tune: bool = False) -> Task[ValidationNodes]:
@@ -77,12 +78,12 @@ class Workbench:
             prior = yield from train_steps(cases, structures)
             for method, tuning in outcome.tuning.items():
                 prior = prior.with_defaults(method, tuning.settings)
-            self.state.addPrior(prior, f"Tuned prior of {prior.case_count} cases")
+            yield from self._store(prior, "Tuned prior")
         return validationNodes(self.state.scene, outcome)
 
     def loadPrior(self, path: FilePath) -> Prior:
         prior = Prior.load(path)
-        self.state.addPrior(prior, Path(path).stem)
+        self.state.addPrior(prior, Path(path).stem, Path(path).read_bytes())
         return prior
 
     def loadPreset(self, path: FilePath) -> None:
@@ -97,6 +98,15 @@ class Workbench:
         if prior is None:
             raise JointPriorError("There is no prior. Load or build one.")
         return prior
+
+    def _store(self, prior: Prior, kind: str) -> Task[Node]:
+        """Add a prior to the scene. Compressing a large one takes seconds, so a thread does it."""
+        pool = futures.ThreadPoolExecutor(1)
+        packing = pool.submit(prior.to_bytes)
+        pool.shutdown(wait=False)
+        while futures.wait([packing], timeout=0.02).not_done:
+            yield Progress(1, "Storing the prior")
+        return self.state.addPrior(prior, f"{kind} of {prior.case_count} cases", packing.result())
 
 
 _workbenches: dict[Scene, Workbench] = {}

@@ -109,13 +109,13 @@ class State:
             self._decoded = node, Prior.from_bytes(data)
         return self._decoded[1]
 
-    def addPrior(self, prior: Prior, name: str) -> Node:
-        """Put a prior into the scene, as a text node, and choose it."""
+    def addPrior(self, prior: Prior, name: str, data: bytes | None = None) -> Node:
+        """Put a prior into the scene, as a text node, and choose it. `data` is its bytes."""
         node = slicer.vtkMRMLTextNode()
         node.SetName(self.scene.GenerateUniqueName(name))
         node.SetAttribute(PRIOR_ATTRIBUTE, str(_FORMAT))
         node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
-        node.SetText(base64.b64encode(prior.to_bytes()).decode())
+        node.SetText(base64.b64encode(data or prior.to_bytes()).decode())
         self._decoded = node, prior
         self.scene.AddNode(node)
         self.setReference("Prior", node)
