@@ -43,7 +43,7 @@ def scene(tmp_path):
 def bench(scene):
     bench = Workbench(scene)
     yield bench
-    bench.session.close()
+    bench.close()
 
 
 @pytest.fixture

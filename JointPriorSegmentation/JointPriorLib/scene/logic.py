@@ -15,7 +15,7 @@ from jointprior.validation import validate_steps
 from .browser import PriorBrowser
 from .cases import NodeCase, TrainingSet
 from .marks import placedIndices, pointsOf
-from .nodes import Node, Scene
+from .nodes import Node, Observers, Scene
 from .results import writeResult
 from .samples import TRAINING_SEEDS, UNSEEN_SEED, addPhantom
 from .segments import labelsFromNode, structuresOf
@@ -36,7 +36,12 @@ class Workbench:
         self.browser = PriorBrowser(scene)
         self._taught: tuple[Node, Node] | None = None
         self.session.listeners.append(self.training.dropDeletedNodes)
-        scene.AddObserver(scene.StartCloseEvent, lambda *_: self.training.clear())
+        self._observers = Observers()
+        self._observers.add(scene, [scene.StartCloseEvent], self.training.clear)
+
+    def close(self) -> None:
+        self._observers.clear()
+        self.session.close()
 
     def loadSample(self, ndim: int = 3) -> NodeCase:
         """List generated training cases, and choose an unseen phantom as the image."""
