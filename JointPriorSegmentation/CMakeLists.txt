@@ -43,8 +43,6 @@ set(MODULE_PYTHON_SCRIPTS
   JointPriorSegmentation.py
   jointprior/__init__.py
   jointprior/__main__.py
-  jointprior/arrays.py
-  jointprior/certainty.py
   jointprior/cli/__init__.py
   jointprior/cli/cohort.py
   jointprior/cli/console.py
@@ -59,7 +57,6 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/cli/train.py
   jointprior/cli/validate.py
   jointprior/cli/workers.py
-  jointprior/constraints.py
   jointprior/errors.py
   jointprior/files/__init__.py
   jointprior/files/archive.py
@@ -80,17 +77,26 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/files/naming.py
   jointprior/files/paths.py
   jointprior/files/presets.py
+  jointprior/files/prior_format.py
+  jointprior/files/records.py
   jointprior/files/seeds.py
   jointprior/files/text.py
+  jointprior/imaging/__init__.py
+  jointprior/imaging/arrays.py
+  jointprior/imaging/distance.py
+  jointprior/imaging/grid.py
+  jointprior/imaging/interpolation.py
+  jointprior/imaging/labelmaps.py
+  jointprior/imaging/raster.py
+  jointprior/imaging/scan.py
+  jointprior/imaging/volume.py
   jointprior/inputs.py
-  jointprior/interpolation.py
-  jointprior/labelmaps.py
+  jointprior/learning/__init__.py
+  jointprior/learning/perceptron.py
   jointprior/levelset/__init__.py
   jointprior/levelset/cache.py
   jointprior/levelset/contour.py
-  jointprior/levelset/distance.py
   jointprior/levelset/evolution.py
-  jointprior/levelset/grid.py
   jointprior/levelset/motion.py
   jointprior/levelset/stencil.py
   jointprior/levelset/term.py
@@ -113,38 +119,37 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/phantoms/seeds.py
   jointprior/phantoms/synthetic.py
   jointprior/priors/__init__.py
-  jointprior/priors/affine.py
   jointprior/priors/alignment.py
   jointprior/priors/appearance/__init__.py
   jointprior/priors/appearance/appearance.py
-  jointprior/priors/appearance/atlases.py
   jointprior/priors/appearance/features.py
   jointprior/priors/appearance/layout.py
   jointprior/priors/appearance/learning.py
-  jointprior/priors/appearance/network.py
+  jointprior/priors/appearance/voters.py
   jointprior/priors/appearance/votes.py
   jointprior/priors/cases.py
-  jointprior/priors/deformation.py
   jointprior/priors/locator.py
   jointprior/priors/model.py
   jointprior/priors/neighbors.py
   jointprior/priors/placement.py
   jointprior/priors/pose.py
   jointprior/priors/posed_shape.py
-  jointprior/priors/prior.py
-  jointprior/priors/records.py
-  jointprior/priors/rotations.py
-  jointprior/priors/search.py
+  jointprior/priors/seed.py
   jointprior/priors/shapes.py
-  jointprior/priors/template.py
-  jointprior/priors/training.py
   jointprior/progress.py
-  jointprior/raster.py
-  jointprior/result.py
-  jointprior/run.py
-  jointprior/scan.py
-  jointprior/seeding.py
-  jointprior/segmenting.py
+  jointprior/registration/__init__.py
+  jointprior/registration/affine.py
+  jointprior/registration/deformation.py
+  jointprior/registration/mean_image.py
+  jointprior/registration/rotations.py
+  jointprior/registration/search.py
+  jointprior/running/__init__.py
+  jointprior/running/certainty.py
+  jointprior/running/constraints.py
+  jointprior/running/result.py
+  jointprior/running/run.py
+  jointprior/running/seeding.py
+  jointprior/running/segmenting.py
   jointprior/settings.py
   jointprior/terms/__init__.py
   jointprior/terms/adaptive.py
@@ -160,6 +165,9 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/terms/scaled.py
   jointprior/terms/shape.py
   jointprior/terms/smoothness.py
+  jointprior/training/__init__.py
+  jointprior/training/prior.py
+  jointprior/training/steps.py
   jointprior/validation/__init__.py
   jointprior/validation/figures.py
   jointprior/validation/metrics.py
@@ -169,7 +177,6 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/validation/study.py
   jointprior/validation/trial.py
   jointprior/validation/tuning.py
-  jointprior/volume.py
   )
 
 set(MODULE_PYTHON_RESOURCES

@@ -5,7 +5,7 @@ from __future__ import annotations
 import slicer
 
 from jointprior.phantoms import PHANTOM_STRUCTURES
-from jointprior.validation.metrics import compare
+from jointprior.validation import compare
 
 from .scene.logic import Logic
 from .scene.samples import UNSEEN_SEED, addPhantom

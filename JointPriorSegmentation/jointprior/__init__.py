@@ -5,15 +5,12 @@ The names listed here are the public API. Every submodule is private.
 
 from .errors import JointPriorError
 from .files import read_cases, read_image, read_seeds, write_labels
+from .imaging import Volume
 from .inputs import Atlas, Case, Corrections, Seeds, Structure
 from .methods import METHODS
-from .priors.prior import Prior
-from .priors.training import add_case_steps, train, train_steps
 from .progress import Progress, finish
-from .result import Measurement, Result
-from .run import Run
-from .segmenting import segment, start_steps
-from .volume import Volume
+from .running import Measurement, Result, Run, segment, start_steps
+from .training import Prior, add_case_steps, train, train_steps
 
 __version__ = "1.0.0"
 

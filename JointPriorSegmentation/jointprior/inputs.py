@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
-from .volume import Volume
+from .imaging.volume import Volume
 
 _GOLDEN_TURN = 0.381966
 

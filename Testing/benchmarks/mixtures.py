@@ -8,8 +8,8 @@ import numpy as np
 import SimpleITK as sitk
 
 from jointprior import Atlas, Seeds, Volume
-from jointprior.arrays import bounding_box
 from jointprior.files import read_image
+from jointprior.imaging.arrays import bounding_box
 from jointprior.phantoms import carotid_case
 from jointprior.validation.metrics import compare_masks
 

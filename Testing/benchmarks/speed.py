@@ -16,8 +16,8 @@ import numpy as np
 import SimpleITK as sitk
 
 import jointprior
-from jointprior.arrays import bounding_box, grown
 from jointprior.files import write_image
+from jointprior.imaging.arrays import bounding_box, grown
 
 
 def chan_vese():

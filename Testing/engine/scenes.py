@@ -3,9 +3,9 @@
 import numpy as np
 
 from jointprior import finish, start_steps
+from jointprior.imaging.grid import Grid
 from jointprior.levelset.contour import Contour
 from jointprior.levelset.evolution import BALANCE, MAX_STEPS, TOLERANCE
-from jointprior.levelset.grid import Grid
 from jointprior.levelset.term import State
 from jointprior.settings import Settings
 from jointprior.validation.metrics import compare

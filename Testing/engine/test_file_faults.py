@@ -22,7 +22,7 @@ from jointprior.files.archive import archive_bytes, read_archive
 from jointprior.files.limits import check_claim
 
 ARRAYS = {"a.b": np.arange(12.0).reshape(3, 4).T, "flag": np.array(True), "none": np.empty((0, 3))}
-ARCHIVE = archive_bytes({"key": [1, "two"]}, ARRAYS)
+ARCHIVE = archive_bytes({"key": [1, "two"], "version": 1}, ARRAYS)
 NOISE = Volume(np.random.default_rng(0).integers(0, 255, (200, 200, 1), np.uint8))
 SUFFIXES = [".nii", ".nii.gz", ".mgz", ".mgh", ".nrrd", ".mha", ".png", ".tif"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
@@ -48,15 +48,15 @@ def header(version=1):
 
 
 def assert_intact(content):
-    fields, arrays = read_archive(content)
-    assert fields == {"key": [1, "two"]}
+    fields, arrays = read_archive(content, 1, "It")
+    assert fields == {"key": [1, "two"], "version": 1}
     for name, array in arrays.items():
         np.testing.assert_array_equal(array, ARRAYS[name], strict=True)
 
 
 def test_an_archive_round_trips_to_equal_bytes():
     assert_intact(ARCHIVE)
-    assert archive_bytes(*read_archive(ARCHIVE)) == ARCHIVE
+    assert archive_bytes(*read_archive(ARCHIVE, 1, "It")) == ARCHIVE
 
 
 @given(st.integers(0, len(ARCHIVE) - 1), st.integers(1, 255))
@@ -66,7 +66,7 @@ def test_a_changed_byte_never_changes_a_value(place, change):
     with suppress(JointPriorError):
         assert_intact(bytes(content))
     with pytest.raises(JointPriorError, match="truncated or damaged"):
-        read_archive(ARCHIVE[:place])
+        read_archive(ARCHIVE[:place], 1, "It")
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_a_changed_byte_never_changes_a_value(place, change):
         (zipped(other_txt="hello"), "not a prior"),
         (zipped(header_json="[]"), "not a prior"),
         (zipped(header_json="[" * 100_000), "damaged"),
-        (zipped(header_json=header(2)), "format 2.*Update JointPrior"),
+        (zipped(header_json=header(99)), "format 99.*Update JointPrior"),
         (zipped(header_json=header()), "incomplete"),
         (zipped(header_json=header(), x_npy=npy("<f8", (10**6, 10**6))), "damaged"),
     ],

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from engine.saving import LPS, save_dicom, save_itk, save_nifti
 from jointprior import JointPriorError, Volume
-from jointprior.arrays import affine
 from jointprior.files import read_image, read_labels, read_names, read_seeds, write_image
+from jointprior.imaging.arrays import affine
 
 OBLIQUE = affine(Rotation.from_rotvec([0.2, -0.3, 0.1]).as_matrix() * [0.5, 0.75, 3], [10, -20, 30])
 VOXELS = np.arange(4 * 5 * 6, dtype=np.int16).reshape(4, 5, 6) - 7

@@ -7,9 +7,9 @@ import pytest
 
 from engine.saving import LPS, save_itk, save_nifti, save_segmentation
 from jointprior import JointPriorError, Structure, Volume
-from jointprior.arrays import affine
 from jointprior.files import read_cases, read_labels, write_image, write_labels
-from jointprior.volume import cropped, reoriented, resampled
+from jointprior.imaging.arrays import affine
+from jointprior.imaging.volume import cropped, reoriented, resampled
 
 MATRIX = affine(np.diag([-0.8, 0.8, 2]), [30, -40, 5])
 LABELS = np.zeros((8, 9, 10), np.uint8)

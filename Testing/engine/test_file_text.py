@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from jointprior import JointPriorError, Volume
 from jointprior.files import read_names, read_preset, read_seeds, write_csv, write_preset
-from jointprior.volume import resampled
+from jointprior.imaging.volume import resampled
 
 ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])
 LINE_ENDS = st.sampled_from(["\n", "\r\n"])

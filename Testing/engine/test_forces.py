@@ -5,8 +5,8 @@ import pytest
 from scenes import ball, grid_of, started, state_of
 
 from jointprior import Corrections, Volume
+from jointprior.learning.perceptron import Network, backpropagate
 from jointprior.levelset.contour import Contour
-from jointprior.priors.appearance.network import Network, backpropagate
 from jointprior.terms.competition import COMPETITION, Competition
 from jointprior.terms.region import IMAGE_WEIGHT, Region
 from jointprior.terms.repulsion import REPULSION, Repulsion

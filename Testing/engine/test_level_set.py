@@ -5,9 +5,9 @@ import pytest
 from scenes import ball, grid_of, radii, state_of
 from scipy import ndimage
 
-from jointprior.interpolation import Smoother, interpolate
+from jointprior.imaging.distance import signed_distance
+from jointprior.imaging.interpolation import Smoother, interpolate
 from jointprior.levelset.contour import Contour
-from jointprior.levelset.distance import signed_distance
 from jointprior.levelset.evolution import Evolution
 from jointprior.levelset.term import Term
 from jointprior.terms.smoothness import SMOOTHNESS, Smoothness

@@ -5,7 +5,7 @@ import pytest
 from scenes import settled, started
 
 from jointprior import METHODS, Corrections, JointPriorError, Volume
-from jointprior.volume import resampled
+from jointprior.imaging.volume import resampled
 
 
 def marks(case, voxels):

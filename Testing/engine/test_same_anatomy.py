@@ -8,10 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from engine.saving import save_dicom, save_itk, save_nifti, save_segmentation
 from jointprior import Case, Prior, Volume, segment, train
-from jointprior.arrays import affine
 from jointprior.files import read_cases, read_image
+from jointprior.imaging.arrays import affine
+from jointprior.imaging.volume import reoriented, resampled, trimmed
 from jointprior.phantoms import PHANTOM_STRUCTURES, phantom_case
-from jointprior.volume import reoriented, resampled, trimmed
 
 SHUFFLED = np.array([[0, -1, 0], [0, 0, 1], [-1, 0, 0]])
 MOVES = {

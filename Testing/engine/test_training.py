@@ -18,10 +18,12 @@ from jointprior import (
     train,
     train_steps,
 )
+from jointprior.files.archive import read_archive
+from jointprior.files.prior_format import VERSION
+from jointprior.imaging.raster import Raster
 from jointprior.phantoms import PHANTOM_STRUCTURES, phantom_case
-from jointprior.priors.prior import model_of
 from jointprior.priors.shapes import learn_shape
-from jointprior.raster import Raster
+from jointprior.training.prior import model_of
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1.jprior"
 
@@ -58,7 +60,7 @@ def test_a_saved_prior_gives_the_same_result_and_holds_no_names(prior, unseen, t
     loaded = Prior.load(tmp_path / "p.jprior")
     assert loaded.defaults == {"joint": {"balance": 0.7}}
     assert loaded.structures == PHANTOM_STRUCTURES
-    assert "phantom" not in str(loaded._to_archive()[0])
+    assert "phantom" not in str(read_archive(loaded.to_bytes(), VERSION, "It")[0])
     results = [segment(unseen.image, each).labels.voxels for each in (prior, loaded)]
     assert np.array_equal(*results)
 

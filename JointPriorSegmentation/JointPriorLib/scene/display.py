@@ -10,7 +10,7 @@ import slicer
 import vtk
 
 from jointprior import Structure, Volume
-from jointprior.arrays import affine
+from jointprior.imaging import affine
 
 from .nodes import Node, Scene, nodesOfClass
 from .volumes import fillImage, toMatrix

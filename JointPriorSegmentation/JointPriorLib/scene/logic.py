@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent import futures
 from pathlib import Path
 
-from jointprior import JointPriorError, Prior, Seeds, add_case_steps, finish, segment, train_steps
-from jointprior.files import read_preset, write_preset
+from jointprior import (
+    Case,
+    JointPriorError,
+    Prior,
+    Seeds,
+    Structure,
+    add_case_steps,
+    finish,
+    segment,
+    train_steps,
+)
+from jointprior.files import existing_file, read_preset, read_prior, write_preset
 from jointprior.progress import Progress, Task
 from jointprior.validation import validate_steps
 
@@ -54,7 +64,10 @@ class Workbench:
         return unseen
 
     def buildPrior(self) -> Task[Prior]:
-        prior = yield from train_steps(self.training.cases(), self.training.chosen)
+        return self.trainOn(self.training.cases(), self.training.chosen)
+
+    def trainOn(self, cases: Iterable[Case], structures: Sequence[Structure | int]) -> Task[Prior]:
+        prior = yield from train_steps(cases, structures)
         yield from self._store(prior, "Prior")
         return prior
 
@@ -87,8 +100,9 @@ class Workbench:
         return validationNodes(self.state.scene, outcome)
 
     def loadPrior(self, path: FilePath) -> Prior:
-        prior = Prior.load(path)
-        self.state.addPrior(prior, Path(path).stem, Path(path).read_bytes())
+        data = existing_file(path).read_bytes()
+        prior = Prior(read_prior(data, os.fspath(path)))
+        self.state.addPrior(prior, Path(path).stem, data)
         return prior
 
     def loadPreset(self, path: FilePath) -> None:
@@ -147,9 +161,7 @@ class Logic:
         known = {each.label: each for each in training.structures}
         chosen = [known.get(label, label) for label in (known if labels is None else labels)]
         training.leftOut = set(known) - set(labels or known)
-        prior = finish(train_steps(training.cases(), chosen))
-        self._workbench.state.addPrior(prior, f"Prior of {prior.case_count} cases")
-        return prior
+        return finish(self._workbench.trainOn(training.cases(), chosen))
 
     def loadPrior(self, path: FilePath) -> Prior:
         """Read a prior into the scene, and choose it."""

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jointprior import Corrections, JointPriorError, Seeds, Structure, Volume
-from jointprior.arrays import Array, box_around, corners, transform
-from jointprior.volume import cropped
+from jointprior.imaging import Array, box_around, corners, cropped, transform
 
 from .nodes import Node, addNode, nodesOfClass, removeNode
 from .segments import (

@@ -11,7 +11,7 @@ import numpy as np
 import slicer
 
 from jointprior import Structure, Volume
-from jointprior.arrays import Array, transform
+from jointprior.imaging import Array, transform
 
 from .charts import drawChart
 from .display import SliceLayer, colorOverlay, showSurface
@@ -49,7 +49,6 @@ class Preview:
         self._nodes = NodePool(image.GetScene())
         self._turns = cycle(self.structures)
         self._foreground = SliceLayer(image.GetScene(), "Foreground")
-        self.update(ViewOptions(), moving=False)
 
     def update(self, options: ViewOptions, *, moving: bool) -> None:
         """While the contours are `moving`, surfaces take turns if there are many to redraw."""

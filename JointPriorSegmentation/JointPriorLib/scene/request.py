@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from jointprior import METHODS, Atlas, JointPriorError, Run, Seeds, Structure, Volume, start_steps
-from jointprior.files.naming import name_key
+from jointprior.files import name_key
 from jointprior.progress import Task
 
 from .marks import SEED_BOX, SEED_POINTS, Marks, isEmpty, labelOf

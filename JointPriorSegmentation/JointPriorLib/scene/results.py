@@ -8,7 +8,7 @@ from dataclasses import replace
 import slicer
 
 from jointprior import Result, Structure, Volume
-from jointprior.validation.metrics import Scores, compare
+from jointprior.validation import Scores, compare
 
 from .charts import fillTable, measurementColumns
 from .display import paler

@@ -9,10 +9,19 @@ import numpy as np
 import slicer
 
 from jointprior import Structure, Volume
-from jointprior.arrays import affine, bounding_box, box_around, corners, transform
-from jointprior.files.naming import matched, name_key
-from jointprior.labelmaps import label_values, whole_labels
-from jointprior.volume import cropped, resampled, trimmed
+from jointprior.files import matched, name_key
+from jointprior.imaging import (
+    affine,
+    bounding_box,
+    box_around,
+    corners,
+    cropped,
+    label_values,
+    resampled,
+    transform,
+    trimmed,
+    whole_labels,
+)
 
 from .nodes import Node, addNode
 from .volumes import nodeToWorld, orientedImage, toArray, toMatrix, volumeFromNode, voxelsOf

@@ -11,7 +11,7 @@ import slicer
 
 from jointprior import METHODS, JointPriorError, Progress, Result, Run, Structure
 from jointprior.progress import Task
-from jointprior.validation.metrics import Scores
+from jointprior.validation import Scores
 
 from . import marks
 from .nodes import Node, Observers, Scene, isAlive

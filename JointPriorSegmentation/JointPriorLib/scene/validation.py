@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jointprior.validation import Validation
-from jointprior.validation.metrics import SCORE_TITLES
+from jointprior.validation import SCORE_TITLES, Validation
 
 from .charts import Columns, drawChart, fillTable
 from .nodes import Node, NodePool, Scene

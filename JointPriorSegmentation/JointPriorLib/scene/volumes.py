@@ -10,7 +10,7 @@ import vtk
 from vtk.util import numpy_support
 
 from jointprior import JointPriorError, Volume
-from jointprior.arrays import Array, affine
+from jointprior.imaging import Array, affine
 
 from .nodes import Node
 

@@ -7,12 +7,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..files import read_cases, write_image, write_labels
-from ..files.atomic import write_text
+from ..files import read_cases, write_image, write_labels, write_text
 from ..phantoms import PHANTOM_STRUCTURES, phantom_case
-from ..priors.training import train_steps
 from ..progress import Progress, Task
-from ..validation.metrics import compare
+from ..training import train_steps
+from ..validation import compare
 from .console import print_table, warn, with_progress
 from .job import Job, job_steps
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs import Structure
-from ..priors.prior import Prior
+from ..training import Prior
 from .console import figure, one_line, print_table
 
 _EXPLAINED = 0.95

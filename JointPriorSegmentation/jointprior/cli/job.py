@@ -7,17 +7,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..files import read_image, read_labels, read_seeds, write_image, write_labels
-from ..files.geometry import check_geometry
-from ..files.images import check_writable
-from ..files.paths import blaming
+from ..files import (
+    blaming,
+    check_geometry,
+    check_writable,
+    read_image,
+    read_labels,
+    read_seeds,
+    write_image,
+    write_labels,
+)
+from ..imaging import Volume, resampled
 from ..inputs import Atlas, Corrections, Structure
-from ..priors.prior import Prior
 from ..progress import Progress, Task, portion
-from ..result import Result
-from ..run import Run
-from ..segmenting import start_steps
-from ..volume import Volume, resampled
+from ..running import Result, Run, start_steps
+from ..training import Prior
 
 _START_SHARE = 0.5
 _USUAL_STEPS = 40

@@ -10,10 +10,7 @@ from typing import NamedTuple
 
 from .. import __version__
 from ..errors import JointPriorError
-from ..files import read_image
-from ..files.atomic import write_text
-from ..files.paths import stem_of, suffix_of, visible_entries
-from ..files.text import read_json
+from ..files import read_image, read_json, stem_of, suffix_of, visible_entries, write_text
 from ..progress import finish
 from .job import Job, job_steps
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..files import atomic_path
-from ..result import Result
-from ..volume import Volume, canonical
+from ..imaging import Volume, canonical
+from ..running import Result
 
 _VIEWS = {"Axial": 2, "Coronal": 1, "Sagittal": 0}
 

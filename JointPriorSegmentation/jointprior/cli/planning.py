@@ -8,23 +8,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import JointPriorError
-from ..files import read_preset
-from ..files.formats.dicom import is_series
-from ..files.images import list_images
-from ..files.paths import (
+from ..files import (
     MARKUPS_SUFFIXES,
     WRITABLE_SUFFIXES,
     blaming,
     case_keys,
     is_named_as_labels,
+    is_series,
+    list_images,
     partner,
+    read_preset,
     stem_of,
     suffix_of,
     visible_entries,
 )
 from ..methods import method_named
-from ..priors.prior import Prior
 from ..settings import Settings
+from ..training import Prior
 from .job import Job
 
 

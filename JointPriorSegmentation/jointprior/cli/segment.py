@@ -8,11 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import JointPriorError
-from ..files.atomic import check_destination
-from ..files.images import check_writable
-from ..files.paths import refuse_overwriting
+from ..files import check_destination, check_writable, refuse_overwriting
 from ..methods import METHODS
-from ..result import Result
+from ..running import Result
 from .cohort import TABLE, segment_cohort
 from .console import figure, print_table, warn, with_progress
 from .job import job_steps

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import JointPriorError
-from ..files.atomic import check_destination
-from ..files.paths import blaming, refuse_overwriting, suffix_of
-from ..priors.training import train_steps
+from ..files import blaming, check_destination, refuse_overwriting, suffix_of
+from ..training import train_steps
 from .console import with_progress
 from .inspect import describe
 from .options import add_training_options, training_folder

@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import JointPriorError
-from ..files import write_csv
-from ..files.atomic import write_text
-from ..files.paths import refuse_overwriting
+from ..files import refuse_overwriting, write_csv, write_text
 from ..methods import METHODS
-from ..priors.training import train_steps
-from ..validation import validate_steps
+from ..training import train_steps
+from ..validation import ODD_SCORE, report_page, validate_steps
 from .console import one_line, print_table, warn, with_progress
 from .options import add_training_options, training_folder
 
@@ -36,8 +34,6 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(args: Namespace) -> int:
-    from ..validation.report import ODD_SCORE, report_page
-
     if args.output.suffix.lower() not in (".html", ".htm"):
         raise JointPriorError(f"{args.output} is not a web page's name. End it in .html.")
     cases, table = training_folder(args), args.output.with_suffix(".csv")

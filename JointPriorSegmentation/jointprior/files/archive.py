@@ -19,14 +19,13 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ..arrays import Array
 from ..errors import JointPriorError
+from ..imaging.arrays import Array
 from .atomic import atomic_path
 from .limits import MOST_COMPRESSION, MOST_PRIOR_BYTES, MOST_TEXT_BYTES
 from .paths import blaming, existing_file
 
 FORMAT = "jointprior"
-VERSION = 1
 
 _HEADER = "header.json"
 _FOREIGN = "this is not a prior. Choose a .jprior file, as written by training."
@@ -57,20 +56,21 @@ def archive_bytes(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> byt
     return stream.getvalue()
 
 
-def read_archive(source: str | os.PathLike[str] | bytes) -> tuple[dict[str, Any], dict[str, Array]]:
-    """Return the header and the arrays of a file, or of its bytes."""
-    name = "The stored prior" if isinstance(source, bytes) else Path(source)
+def read_archive(
+    source: str | os.PathLike[str] | bytes, newest: int, name: str
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return the header and the arrays of a file, or of its bytes, up to format `newest`."""
     stream = io.BytesIO(source) if isinstance(source, bytes) else existing_file(source).open("rb")
     with stream, blaming(name):
         try:
-            return _unpack(stream)
+            return _unpack(stream, newest)
         except _DAMAGE as error:
             raise JointPriorError(_DAMAGED) from error
 
 
 def _pack(stream: IO[bytes], header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
     with zipfile.ZipFile(stream, "w") as archive:
-        text = json.dumps({"format": FORMAT, "version": VERSION, **header}, sort_keys=True)
+        text = json.dumps({"format": FORMAT, **header}, sort_keys=True)
         archive.writestr(_member(_HEADER), text)
         for name, array in sorted(arrays.items()):
             with archive.open(_member(f"{name}.npy"), "w", force_zip64=True) as member:
@@ -84,7 +84,7 @@ def _member(name: str) -> zipfile.ZipInfo:
     return member
 
 
-def _unpack(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
+def _unpack(stream: IO[bytes], newest: int) -> tuple[dict[str, Any], dict[str, Array]]:
     signature = stream.read(4)
     if not b"PK\x03\x04".startswith(signature):
         raise JointPriorError(_FOREIGN)
@@ -94,7 +94,7 @@ def _unpack(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
         if _HEADER not in members:
             raise JointPriorError(_FOREIGN)
         _check_sizes(members, size)
-        header = _checked_header(json.loads(archive.read(members.pop(_HEADER))))
+        header = _checked_header(json.loads(archive.read(members.pop(_HEADER))), newest)
         return header, {Path(name).stem: _array(archive, each) for name, each in members.items()}
 
 
@@ -112,15 +112,15 @@ def _check_sizes(members: Mapping[str, zipfile.ZipInfo], file_size: int) -> None
         raise JointPriorError(_DAMAGED)
 
 
-def _checked_header(header: object) -> dict[str, Any]:
+def _checked_header(header: object, newest: int) -> dict[str, Any]:
     if not isinstance(header, dict) or header.pop("format", None) != FORMAT:
         raise JointPriorError(_FOREIGN)
-    version = header.pop("version", None)
+    version = header.get("version")
     if not isinstance(version, int) or version < 1:
         raise JointPriorError(_DAMAGED)
-    if version > VERSION:
+    if version > newest:
         raise JointPriorError(
-            f"the prior has format {version}, and this release reads up to {VERSION}. "
+            f"the prior has format {version}, and this release reads up to {newest}. "
             "Update JointPrior."
         )
     return header

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import corners, transform
 from ..errors import JointPriorError
-from ..volume import Volume
+from ..imaging.arrays import corners, transform
+from ..imaging.volume import Volume
 
 
 def check_geometry(labels: Volume, image: Volume) -> None:

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import Array
 from ..errors import JointPriorError
-from ..volume import Volume
+from ..imaging.arrays import Array
+from ..imaging.volume import Volume
 from .atomic import atomic_path
 from .formats.dicom import is_dicom, is_series, read_series
 from .formats.itk import matrix_of, read_header, read_itk, voxels_of, write_itk

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import JointPriorError
+from ..imaging.arrays import Array
+from ..imaging.labelmaps import label_values, whole_labels
+from ..imaging.volume import Volume
 from ..inputs import Structure
-from ..labelmaps import label_values, whole_labels
-from ..volume import Volume
 from .formats.segmentation import Segment, header_fields, mask_of, read_layers, read_segments
 from .geometry import check_geometry
 from .images import read_image, write_image

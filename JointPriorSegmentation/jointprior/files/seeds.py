@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, affine
 from ..errors import JointPriorError
+from ..imaging.arrays import Array, affine
+from ..imaging.volume import Volume
 from ..inputs import Seeds, Structure
-from ..volume import Volume
 from .labels import read_labels
 from .paths import MARKUPS_SUFFIXES, VOLUME_SUFFIXES, blaming, existing_file, suffix_of
 from .text import read_json, read_text, split_rows

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
-from .grid import Grid
+from ..imaging.arrays import Array
+from ..imaging.grid import Grid
 
 
 class VoxelCache:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Box, bounding_box, box_around, box_shape, grown
-from .distance import eikonal
-from .grid import Grid
+from ..imaging.arrays import Array, Box, bounding_box, box_around, box_shape, grown
+from ..imaging.distance import eikonal
+from ..imaging.grid import Grid
 from .stencil import Stencil
 
 # Rescaling moves the surface a little, so slopes this near to 1 are left alone.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 from ..settings import Parameter, Settings
 from .contour import ContourSnapshot
 from .motion import Motion, MotionSnapshot

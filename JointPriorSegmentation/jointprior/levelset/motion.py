@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 from .contour import Contour
 from .stencil import Stencil
 

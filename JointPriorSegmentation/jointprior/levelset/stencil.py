@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array
-from .grid import Grid
+from ..imaging.arrays import Array
+from ..imaging.grid import Grid
 
 
 class Stencil:

@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Array
+from ..imaging.arrays import Array
+from ..imaging.grid import Grid
 from ..settings import Settings
 from .contour import Contour
-from .grid import Grid
 from .stencil import Stencil
 
 FREE = -1

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
 from ..errors import JointPriorError
+from ..imaging.arrays import Array
+from ..imaging.raster import Raster
+from ..imaging.scan import Window
 from ..inputs import Structure
 from ..levelset.contour import Contour
 from ..levelset.term import Term
 from ..mixtures.histogram import BINS, LEVELS, Mixture, binned, fit_mixture, histogram
 from ..progress import Progress, Task
-from ..raster import Raster
-from ..scan import Window
 from ..settings import Parameter, Settings
 from ..terms.adaptive import Adaptive
 from ..terms.region import IMAGE_WEIGHT

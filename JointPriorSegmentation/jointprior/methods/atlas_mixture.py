@@ -6,8 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import JointPriorError
+from ..imaging.arrays import Array
+from ..imaging.scan import Scan, Window, cleaned
+from ..imaging.volume import Volume
 from ..inputs import Structure
 from ..levelset.contour import Contour
 from ..levelset.term import Term
@@ -15,13 +17,11 @@ from ..mixtures.atlas import lay_given, lay_trained
 from ..mixtures.gaussians import Gaussians
 from ..mixtures.histogram import BINS, LEVELS, binned, histogram
 from ..progress import Progress, Task, portion
-from ..scan import Scan, Window, cleaned
 from ..terms.atlas_mixture import ATLAS_WEIGHT, COMPONENTS, LOSS, AtlasMixture
 from ..terms.region import IMAGE_WEIGHT
 from ..terms.repulsion import REPULSION, Repulsion
 from ..terms.shape import FLEXIBILITY, SHAPE_WEIGHT, ShapePull
 from ..terms.smoothness import Smoothness
-from ..volume import Volume
 from .common import PRIOR_PARAMETERS, posed_shapes, prior_stage
 from .method import Densities, Method, Request, Stage, new_evolution, with_defaults
 

@@ -43,7 +43,7 @@ def _start(request: Request) -> Task[Stage]:
         Smoothness(),
     ]
     familiarity = model.appearance.familiarity(verdict.misfit)
-    unlike = familiarity < 1 and not any("unlike" in note for note in placement.notes)
+    unlike = familiarity < 1 and not placement.unlike
     stage = prior_stage(request, shapes, terms, [_UNLIKE] if unlike else [])
     stage.trust = familiarity
     stage.belief = lambda index, voxels: verdict.odds(index, voxels)[0]

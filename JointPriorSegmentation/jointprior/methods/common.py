@@ -7,19 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import JointPriorError
+from ..imaging.scan import Window
 from ..inputs import Structure
 from ..levelset.contour import Contour
 from ..levelset.evolution import BALANCE, MAX_STEPS, TOLERANCE
 from ..levelset.term import Term
 from ..priors.placement import place
 from ..priors.posed_shape import PosedShape
-from ..priors.prior import model_of
 from ..progress import Progress, Task, portion
-from ..scan import Window
 from ..settings import Parameter
 from ..terms.corrections import CORRECTION_WEIGHT, CorrectionSpread
 from ..terms.shape import FROM_SEEDS
 from ..terms.smoothness import SMOOTHNESS
+from ..training.prior import model_of
 from .method import Request, Stage, new_evolution
 
 EVOLUTION_PARAMETERS = (BALANCE, SMOOTHNESS, TOLERANCE, MAX_STEPS)

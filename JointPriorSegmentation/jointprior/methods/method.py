@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..arrays import Array
+from ..imaging.arrays import Array
+from ..imaging.scan import Scan, Window
+from ..imaging.volume import Volume
 from ..inputs import Atlas, Structure
 from ..levelset.contour import Contour
 from ..levelset.evolution import Evolution
 from ..levelset.term import State, Term
-from ..priors.prior import Prior
+from ..priors.seed import Seed
 from ..progress import Task
-from ..scan import Scan, Window
-from ..seeding import Seed
 from ..settings import Parameter, Settings
-from ..volume import Volume
+from ..training.prior import Prior
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Array, transform
 from ..errors import JointPriorError
+from ..imaging.arrays import Array, transform
+from ..imaging.raster import Raster
+from ..imaging.scan import Scan, Window, cleaned
+from ..imaging.volume import resampled
 from ..inputs import Atlas
-from ..priors.deformation import Level, Warp, deform
 from ..priors.locator import Locator
 from ..priors.placement import Placement
 from ..priors.pose import find_pose
-from ..priors.template import Template
 from ..progress import Progress, Task, portion
-from ..raster import Raster
-from ..scan import Scan, Window, cleaned
-from ..volume import resampled
+from ..registration.deformation import Level, Warp, deform
+from ..registration.mean_image import MeanImage
 
 _WORKING_VOXELS = 600_000
 _LEVELS = (Level(2, 12, 1, 0.8), Level(1, 8, 1, 0.9))
@@ -53,7 +53,7 @@ def lay_given(atlas: Atlas, scan: Scan) -> Task[LaidAtlas]:
     image = source.raster.holding(cleaned(source.raster.values)).coarsened(step).regridded(lattice)
     cover = np.sum([each.blurred(step).regridded(lattice).values for each in maps], axis=0)
     weights = np.clip(4 * lattice.holding(cover).blurred(margin / 2).values - 1, 0, 1)
-    template = Template(image.equalized(reach), weights)
+    template = MeanImage(image.equalized(reach), weights)
     locator = Locator(
         centers=body.mean(axis=1, keepdims=True),
         spreads=np.cov(body)[None],
@@ -103,7 +103,7 @@ def _probabilities(atlas: Atlas, label: int, source: Scan) -> Array:
 
 
 def _registered(
-    window: Window, pose: Array, template: Template | None, reach: float, maps: Sequence[Raster]
+    window: Window, pose: Array, template: MeanImage | None, reach: float, maps: Sequence[Raster]
 ) -> Task[Array]:
     image = window.image
     lattice = Raster.affordable(image.corners(), 0.0, image.spacing, _WORKING_VOXELS)

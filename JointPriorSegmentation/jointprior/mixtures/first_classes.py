@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
-from ..arrays import Array
-from ..levelset.grid import Grid
+from ..imaging.arrays import Array
+from ..imaging.grid import Grid
 
 _ROUNDS = 8
 _ATLAS_POWER, _ATLAS_DOUBT = 0.5, 0.01

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 
 _RIDGE = 1e-4  # For channels that run from 0 to 1.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 
 BINS = 256
 LEVELS = (np.arange(BINS) + 0.5) / BINS

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage, spatial
 
-from ..arrays import Array, affine
+from ..imaging.arrays import Array, affine
+from ..imaging.volume import Volume
 from ..inputs import Case
-from ..volume import Volume
 
 _SHAPE, _SPACING = (110, 80, 90), np.array([0.3, 0.3, 0.6])
 _SPECKLE = np.array([0.35, 0.2, 0.4])  # The point spread function's width, in millimetres.

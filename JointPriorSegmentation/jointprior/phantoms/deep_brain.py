@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array, affine
+from ..imaging.arrays import Array, affine
+from ..imaging.volume import Volume
 from ..inputs import Case, Structure
-from ..volume import Volume
 
 PHANTOM_STRUCTURES = (
     Structure(1, "Hippocampus", (0.98, 0.78, 0.2)),

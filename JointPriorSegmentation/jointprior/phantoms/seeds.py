@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..imaging.arrays import Array
+from ..imaging.distance import signed_distance
+from ..imaging.labelmaps import label_values, whole_labels
+from ..imaging.volume import Volume, trimmed
 from ..inputs import Seeds
-from ..labelmaps import label_values, whole_labels
-from ..levelset.distance import signed_distance
-from ..volume import Volume, trimmed
 
 
 def centre_seeds(labels: Volume, wanted: Sequence[int] | None = None) -> Seeds:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
+from ..imaging.arrays import Array
+from ..imaging.volume import Volume
 from ..inputs import Case
-from ..volume import Volume
 
 _SIZE = 128
 

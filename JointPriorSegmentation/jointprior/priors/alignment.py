@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, affine, transform
+from ..imaging.arrays import Array, affine, transform
+from ..imaging.raster import Raster
 from ..progress import Progress, Task
-from ..raster import Raster
-from . import rotations
-from .affine import Probe, Stiffness, fit, scale_of
-from .cases import StoredCase
+from ..registration import rotations
+from ..registration.affine import Probe, Stiffness, fit, scale_of
+from .cases import Crop
 
 _GROUP = Stiffness(turn=0.5, strain=0.12, scale=0.3)
 _LOCAL = Stiffness(turn=0.06, strain=0.06, scale=0.1)
@@ -39,7 +39,7 @@ class Alignment:
         return _lattice(self.distances[index], poses, self.spacing, coarseness)
 
 
-def align(cases: Sequence[StoredCase]) -> Task[Alignment]:
+def align(cases: Sequence[Crop]) -> Task[Alignment]:
     count = len(cases[0].volumes_ml)
     sizes = [case.volumes_ml.sum() for case in cases]
     reference = cases[int(np.argsort(sizes)[len(cases) // 2])]
@@ -82,7 +82,7 @@ def align(cases: Sequence[StoredCase]) -> Task[Alignment]:
     return Alignment(spacing, poses, local_poses, distances)
 
 
-def align_to_means(case: StoredCase, means: Sequence[Raster], axes: Array) -> list[Array]:
+def align_to_means(case: Crop, means: Sequence[Raster], axes: Array) -> list[Array]:
     """Return a case's distance maps on a finished model's lattices. `axes` turns those to RAS."""
     maps = [case.distance(k, _MARGIN * mean.spacing.min()) for k, mean in enumerate(means)]
     pose = _first_pose(_Target(means), axes, case, maps)
@@ -128,7 +128,7 @@ class _Target:
         return residual
 
 
-def _first_pose(target: _Target, axes: Array, case: StoredCase, maps: Sequence[Raster]) -> Array:
+def _first_pose(target: _Target, axes: Array, case: Crop, maps: Sequence[Raster]) -> Array:
     centers = np.array([_center(each) for each in maps]).T
     scale = _size(maps) / target.size
     spacing = case.labels.spacing
@@ -153,7 +153,7 @@ def _first_pose(target: _Target, axes: Array, case: StoredCase, maps: Sequence[R
     return other if other_misfit < _CLEARLY_BETTER * misfit else pose
 
 
-def _same_layout(case: StoredCase, reference: StoredCase) -> bool:
+def _same_layout(case: Crop, reference: Crop) -> bool:
     """Tell whether two cases have their thick axis, if any, in the same place."""
     ratio = case.labels.spacing / reference.labels.spacing
     return bool(ratio.max() < 3 * ratio.min())

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, bounding_box, box_shape, box_start, grown
 from ..errors import JointPriorError
+from ..imaging.arrays import Array, bounding_box, box_shape, box_start, grown
+from ..imaging.distance import signed_distance
+from ..imaging.labelmaps import on_scan, whole_labels
+from ..imaging.raster import Raster
+from ..imaging.scan import Scan, cleaned
+from ..imaging.volume import voxel_millilitres
 from ..inputs import Case, Structure
-from ..labelmaps import on_scan, whole_labels
-from ..levelset.distance import signed_distance
-from ..raster import Raster
-from ..scan import Scan, cleaned
-from ..volume import voxel_millilitres
 
 _CONTEXT_SHARE, _LEAST_CONTEXT = 0.2, 12  # Of the structures' extent, and in voxels.
 _MOST_VOXELS = 3_000_000
@@ -23,7 +23,7 @@ _STRAY_SHARE, _STRAY_VOXELS = 0.02, 2
 
 
 @dataclass(frozen=True, eq=False)
-class StoredCase:
+class Crop:
     """`labels` holds one plus each structure's index. `image` is 8-bit, on the same voxels."""
 
     labels: Raster
@@ -55,7 +55,7 @@ def context_margin(extent: Array, spacing: Array) -> float:
     return float(max(_CONTEXT_SHARE * extent.max(), _LEAST_CONTEXT * spacing.min()))
 
 
-def store(case: Case, structures: Sequence[Structure], name: str) -> StoredCase:
+def store(case: Case, structures: Sequence[Structure], name: str) -> Crop:
     """Check one case and keep the part around its structures. `name` is for messages."""
     scan = Scan(case.labels if case.image is None else case.image)
     given = whole_labels(case.labels, f"The labelmap of {name}")
@@ -87,7 +87,7 @@ def store(case: Case, structures: Sequence[Structure], name: str) -> StoredCase:
             raise JointPriorError(f"The image of {name} is constant. Check that it is the scan.")
         image = np.rint((grey - grey.min()) * (255 / np.ptp(grey))).astype(np.uint8)
     volumes = counts * voxel_millilitres(scan.volume)
-    return StoredCase(_shrunk_labels(lattice, factors), image, scan.axes, volumes)
+    return Crop(_shrunk_labels(lattice, factors), image, scan.axes, volumes)
 
 
 def _missing(structure: Structure, name: str, outside: bool) -> JointPriorError:

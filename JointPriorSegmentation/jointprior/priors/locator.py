@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, transform
-from ..levelset.distance import signed_distance
-from ..raster import Raster
-from . import rotations
-from .affine import scale_of
+from ..imaging.arrays import Array, transform
+from ..imaging.distance import signed_distance
+from ..imaging.raster import Raster
+from ..registration import rotations
+from ..registration.affine import scale_of
+from ..registration.mean_image import Grey, MeanImage, grey_of, likeness
 from .alignment import Alignment, core
-from .cases import StoredCase, context_margin
-from .template import Grey, Template, grey_of, likeness
+from .cases import Crop, context_margin
 
 FINE_VOXELS = 25_000
 _TEMPLATE_VOXELS = 250_000
@@ -34,7 +34,7 @@ class Locator:
     """The usual rotation from the model's axes to a scan's own."""
     size_spread: float
     """The standard deviation of the cases' log scale."""
-    template: Template | None
+    template: MeanImage | None
     """Of images that are equalised over `contrast_reach` millimetres."""
     contrast_reach: float
     usual_likeness: float
@@ -49,9 +49,7 @@ class Locator:
         return _SEED_COST * total / max(len(seeds), 1)
 
 
-def learn_locator(
-    cases: Sequence[StoredCase], alignment: Alignment, means: Sequence[Raster]
-) -> Locator:
+def learn_locator(cases: Sequence[Crop], alignment: Alignment, means: Sequence[Raster]) -> Locator:
     """`means` are the structures' mean distance maps."""
     bodies = [mean.points(core(mean)) for mean in means]
     blur = np.diag(alignment.spacing**2)
@@ -81,8 +79,8 @@ def learn_locator(
 
 
 def _learn_template(
-    cases: Sequence[StoredCase], alignment: Alignment, body: Array, margin: float
-) -> Template:
+    cases: Sequence[Crop], alignment: Alignment, body: Array, margin: float
+) -> MeanImage:
     lattice = Raster.affordable(body, margin, alignment.spacing, _TEMPLATE_VOXELS)
     spacing = lattice.spacing
     mask = np.zeros(lattice.shape, bool)
@@ -100,7 +98,7 @@ def _learn_template(
             grey = grey_of(values.ravel(), nearness.ravel() * seen)
             yield grey(values), seen.reshape(lattice.shape)
 
-    return Template.average(lattice, aligned(), nearness)
+    return MeanImage.average(lattice, aligned(), nearness)
 
 
 def grey_in(locator: Locator, image: Raster, pose: Array) -> Grey:

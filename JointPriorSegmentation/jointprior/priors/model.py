@@ -1,13 +1,13 @@
-"""Everything that a prior holds. The field names, all the way down, are the file format."""
+"""Everything that a prior holds."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 from ..inputs import Structure
 from .appearance.appearance import Appearance
-from .cases import StoredCase
+from .cases import Crop
 from .locator import Locator
 from .neighbors import Neighbors
 from .shapes import ShapeModel
@@ -16,7 +16,7 @@ from .shapes import ShapeModel
 @dataclass(frozen=True, eq=False)
 class Model:
     structures: tuple[Structure, ...]
-    cases: tuple[StoredCase, ...]
+    cases: tuple[Crop, ...]
     poses: Array
     """From the model's millimetres to each case's."""
     locator: Locator

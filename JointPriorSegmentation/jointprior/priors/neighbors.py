@@ -11,12 +11,12 @@ import numpy as np
 from scipy import optimize
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array, transform
-from ..interpolation import interpolate
+from ..imaging.arrays import Array, transform
+from ..imaging.interpolation import interpolate
+from ..imaging.raster import Raster
 from ..progress import Progress, Task
-from ..raster import Raster
+from ..registration.rotations import nearest_rotation
 from .alignment import Alignment, core
-from .rotations import nearest_rotation
 
 _LANDMARKS = {2: 100, 3: 300}
 _NEAR = 6.0  # voxels

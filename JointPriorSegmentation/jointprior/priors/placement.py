@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, transform
 from ..errors import JointPriorError
+from ..imaging.arrays import Array, transform
+from ..imaging.raster import Raster
+from ..imaging.scan import Scan, Window
 from ..progress import Progress, Task, portion
-from ..raster import Raster
-from ..scan import Scan, Window
-from ..seeding import Seed
+from ..registration.mean_image import grey_of
 from .locator import grey_in
 from .model import Model
 from .pose import Found, find_pose
-from .template import grey_of
+from .seed import Seed
 
 _MARGIN = 7  # Voxels of the model, beyond each structure's own lattice.
 _UNLIKE = 0.6
@@ -33,10 +33,16 @@ class Placement:
     pose: Array
     notes: tuple[str, ...]
     """Reasons to doubt the pose."""
+    unlike: bool = False
+    """Whether a note says that the image is unlike the training images."""
+
+
+def _is_unlike(found: Found) -> bool:
+    return found.likeness is not None and found.likeness < _UNLIKE
 
 
 def _doubts(found: Found) -> tuple[str, ...]:
-    if found.likeness is not None and found.likeness < _UNLIKE:
+    if _is_unlike(found):
         note = (
             f"The image is unlike the training images: it matches them {found.likeness:.0%} as "
             "well as they match each other. Check the anatomy and the sequence, or give seeds."
@@ -69,4 +75,5 @@ def place(model: Model, scan: Scan, seeds: Mapping[int, Seed]) -> Task[Placement
         grey = grey_of(values.ravel(), np.ones(values.size))
     else:
         grey = grey_in(model.locator, window.image, found.pose)
-    return Placement(model, window, window.image.holding(grey(values)), found.pose, _doubts(found))
+    image = window.image.holding(grey(values))
+    return Placement(model, window, image, found.pose, _doubts(found), _is_unlike(found))

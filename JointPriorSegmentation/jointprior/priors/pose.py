@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, affine, transform
 from ..errors import JointPriorError
+from ..imaging.arrays import Array, affine, transform
+from ..imaging.raster import Raster
+from ..imaging.scan import Scan
 from ..progress import Progress, Task, portion
-from ..raster import Raster
-from ..scan import Scan
-from . import rotations
-from .affine import Stiffness
+from ..registration import rotations
+from ..registration.affine import Stiffness
+from ..registration.mean_image import likeness, register
+from ..registration.search import PositionSearch
 from .locator import FINE_VOXELS, Locator
-from .search import PositionSearch
-from .template import likeness, register
 
 _STIFFNESS = Stiffness(turn=0.3, strain=0.07, scale=0.12)
 _COARSE_VOXELS = 2500

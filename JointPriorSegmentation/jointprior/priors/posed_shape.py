@@ -7,10 +7,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array, Box, transform
+from ..imaging.arrays import Array, Box, transform
 from ..levelset.cache import VoxelCache
 from ..levelset.contour import Contour
-from .affine import scale_of
+from ..registration.affine import scale_of
 from .alignment import core
 from .placement import Placement
 

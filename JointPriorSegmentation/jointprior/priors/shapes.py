@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, transform
-from ..raster import Raster
-from .affine import Stiffness
-from .template import Template, register
+from ..imaging.arrays import Array, transform
+from ..imaging.raster import Raster
+from ..registration.affine import Stiffness
+from ..registration.mean_image import MeanImage, register
 
 _STIFFNESS = Stiffness(turn=0.05, strain=0.05, scale=0.07)
 _POSE_VOXELS, _POSE_MARGIN = 12_000, 5
@@ -27,7 +27,7 @@ _LEAST_GREY_VARIANCE = 0.01
 class Intensities:
     """The intensity half of the joint model, on the shape's lattice."""
 
-    template: Template
+    template: MeanImage
     modes: Array
     classes: Array
     """At each voxel: the mean and variance if it is inside, then those if it is outside."""
@@ -79,7 +79,7 @@ def learn_shape(
         grey = np.array([image.warped(pose, lattice).values for image, pose in images])
         seen = [image.contains(transform(p, points)).reshape(mean.shape) for image, p in images]
         nearness = np.exp(-0.5 * (np.maximum(mean, 0) / width) ** 2)
-        template = Template.average(lattice, zip(grey, seen, strict=True), nearness)
+        template = MeanImage.average(lattice, zip(grey, seen, strict=True), nearness)
         blocks.append((grey - template.mean.values) * seen)
 
     # Distances and intensities have different units, so each block is scaled to the same variance.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term
 from ..priors.appearance.appearance import Verdict

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..levelset.grid import Grid
+from ..imaging.arrays import Array
+from ..imaging.grid import Grid
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term
 from ..mixtures.first_classes import first_classes

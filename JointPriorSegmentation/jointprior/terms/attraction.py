@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 from ..levelset.stencil import Stencil
 from ..levelset.term import State
 from ..priors.posed_shape import PosedShape

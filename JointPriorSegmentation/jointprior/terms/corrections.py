@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Array, Box, box_start, grown
+from ..imaging.arrays import Array, Box, box_start, grown
+from ..imaging.raster import Raster
 from ..levelset.stencil import Stencil
 from ..levelset.term import FREE, State, Term
-from ..raster import Raster
 from ..settings import Parameter
 
 CORRECTION_WEIGHT = Parameter(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array, transform
+from ..imaging.arrays import Array, transform
 from ..levelset.cache import VoxelCache
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term

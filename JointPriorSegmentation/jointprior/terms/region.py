@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, grown
+from ..imaging.arrays import Array, grown
 from ..levelset.contour import Contour
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term
 

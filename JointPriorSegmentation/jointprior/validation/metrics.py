@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, spatial
 
-from ..arrays import Array, bounding_box
-from ..volume import Volume, resampled
+from ..imaging.arrays import Array, bounding_box
+from ..imaging.volume import Volume, resampled
 
 SCORE_TITLES = (
     "Dice",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 from ..inputs import Structure
 from .metrics import Scores
 

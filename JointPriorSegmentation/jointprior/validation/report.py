@@ -6,12 +6,13 @@ import base64
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
-
-from . import figures
 from .metrics import SCORE_TITLES
 from .outcome import Validation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 ODD_SCORE = 3.5
 _STYLE = """
@@ -35,6 +36,8 @@ def report_page(outcome: Validation) -> str:
 
 
 def _body(outcome: Validation) -> Iterator[str]:
+    from . import figures  # Slicer has no matplotlib.
+
     count = len(outcome.cases)
     scheme = "one at a time" if outcome.folds == count else f"in {outcome.folds} folds"
     yield _tag("h1", "JointPrior validation")
@@ -73,6 +76,8 @@ def _body(outcome: Validation) -> Iterator[str]:
 
 
 def _accuracy(outcome: Validation) -> Iterator[str]:
+    from . import figures  # Slicer has no matplotlib.
+
     yield _tag("h2", "Accuracy")
     means = [
         (structure.name, method, *outcome.mean(method, structure.label))

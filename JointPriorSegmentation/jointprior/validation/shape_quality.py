@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..imaging.arrays import Array
 from ..priors.alignment import align_to_means
-from ..priors.cases import StoredCase
+from ..priors.cases import Crop
 from ..priors.model import Model
 from ..priors.shapes import ShapeModel
 from .outcome import ModelQuality
@@ -18,7 +18,7 @@ _SAMPLES = 200
 _MOST_CASES = 40
 
 
-def rebuilding_errors(model: Model, case: StoredCase) -> list[Array]:
+def rebuilding_errors(model: Model, case: Crop) -> list[Array]:
     """Return, for each structure, the RMS error of the best fit to a case with 1, 2, ... modes."""
     errors = []
     for shape, deviation in zip(model.shapes, _deviations(model, case), strict=True):
@@ -58,7 +58,7 @@ def _modes(shape: ShapeModel) -> Array:
     return modes
 
 
-def _deviations(model: Model, case: StoredCase) -> list[Array]:
+def _deviations(model: Model, case: Crop) -> list[Array]:
     """Return each of a case's distance maps less the mean one, near the mean surface."""
     maps = align_to_means(case, [s.mean for s in model.shapes], model.locator.orientations[0])
     pairs = zip(maps, model.shapes, strict=True)

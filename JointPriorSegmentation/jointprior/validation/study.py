@@ -6,16 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, bounding_box, grown
 from ..errors import JointPriorError
+from ..imaging.arrays import Array, bounding_box, grown
+from ..imaging.scan import Scan, cleaned
+from ..imaging.volume import Volume, resampled
 from ..inputs import Case, Structure
 from ..methods import method_named
 from ..priors.cases import store
-from ..priors.prior import Prior, model_of
-from ..priors.training import train_steps
 from ..progress import Task, portion
-from ..scan import Scan, cleaned
-from ..volume import Volume, resampled
+from ..training.prior import Prior, model_of
+from ..training.steps import train_steps
 from .metrics import compare
 from .outcome import Outlier, Row, Section, Validation
 from .shape_quality import model_quality, rebuilding_errors

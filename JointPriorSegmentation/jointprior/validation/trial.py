@@ -10,11 +10,11 @@ import numpy as np
 from ..inputs import Case, Structure
 from ..methods import method_named
 from ..phantoms.seeds import centre_seeds
-from ..priors.prior import Prior
-from ..priors.training import train_steps
 from ..progress import Progress, T, Task, portion
-from ..run import Run
-from ..segmenting import start_steps
+from ..running.run import Run
+from ..running.segmenting import start_steps
+from ..training.prior import Prior
+from ..training.steps import train_steps
 from .metrics import compare
 
 

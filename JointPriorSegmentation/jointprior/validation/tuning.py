@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import JointPriorError
+from ..imaging.arrays import Array
 from ..levelset.evolution import BALANCE
 from ..methods import method_named
 from ..progress import Task, portion

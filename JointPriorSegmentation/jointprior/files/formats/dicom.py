@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from ...arrays import Array
 from ...errors import JointPriorError
+from ...imaging.arrays import Array
 from ..limits import check_claim
 from ..paths import suffix_of, visible_entries
 from .itk import LPS_TO_RAS, guarded, matrix_of, read_itk, voxels_of

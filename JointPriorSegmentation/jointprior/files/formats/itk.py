@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from ...arrays import Array, affine
 from ...errors import JointPriorError
-from ...volume import Volume
+from ...imaging.arrays import Array, affine
+from ...imaging.volume import Volume
 from ..limits import DAMAGED, MOST_COMPRESSION, check_claim
 from ..paths import suffix_of
 

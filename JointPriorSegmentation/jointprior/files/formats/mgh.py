@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array, affine
 from ...errors import JointPriorError
-from ...volume import Volume
+from ...imaging.arrays import Array, affine
+from ...imaging.volume import Volume
 from .raw import opened, write_raw
 
 _HEADER = np.dtype(

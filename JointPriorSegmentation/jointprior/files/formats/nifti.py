@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...arrays import Array, affine
 from ...errors import JointPriorError
-from ...volume import Volume
+from ...imaging.arrays import Array, affine
+from ...imaging.volume import Volume
 from .raw import RawFile, opened, write_raw
 
 # Each field's type and offset in NIfTI-1, then in NIfTI-2.

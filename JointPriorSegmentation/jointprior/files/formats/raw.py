@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
 from ...errors import JointPriorError
+from ...imaging.arrays import Array
 from ..limits import DAMAGED, MOST_COMPRESSION, check_claim
 
 _CHUNK = 2**22

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array, affine, bounding_box
 from ...errors import JointPriorError
+from ...imaging.arrays import Array, affine, bounding_box
+from ...imaging.volume import Volume
 from ...inputs import Structure
-from ...volume import Volume
 from ..limits import DAMAGED, MOST_LABEL
 from .itk import LPS_TO_RAS, matrix_of, read_header, read_itk, voxels_of
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...imaging.arrays import Array
+from ...imaging.raster import Raster
+from ...imaging.scan import Window
+from ...learning.perceptron import Network
 from ...levelset.cache import VoxelCache
 from ...progress import Progress, Task
-from ...raster import Raster
-from ...scan import Window
-from .atlases import Atlases
 from .features import Opinion, Patches, consult
 from .layout import Layout
-from .network import Network
+from .voters import Voters
 
 _CONTRAST_REACH = 7.5  # voxels of the model
 _ODD_DEVIATIONS, _ODD_RATIO = 4.0, 2.5
@@ -24,7 +24,7 @@ _ODD_DEVIATIONS, _ODD_RATIO = 4.0, 2.5
 @dataclass(frozen=True, eq=False)
 class Appearance:
     layout: Layout
-    atlases: Atlases
+    atlases: Voters
     network: Network
     misfits: Array
     """Each training case's misfit to the template of the others."""

@@ -6,13 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from ...arrays import Array, transform
+from ...imaging.arrays import Array, transform
+from ...imaging.raster import Raster
+from ...imaging.scan import thick_axis
 from ...progress import Progress, Task, portion
-from ...raster import Raster
-from ...scan import thick_axis
-from ..deformation import Warp
-from .atlases import Atlases
+from ...registration.deformation import Warp
 from .layout import Layout
+from .voters import Voters
 from .votes import patch_votes, plain_votes
 
 # Patches at three scales: the blur, the step between samples, and the radius in steps.
@@ -104,7 +104,7 @@ class Opinion:
         return np.hstack([self.fields.sample(points), place.T, nearest], dtype=np.float32)
 
 
-def consult(atlases: Atlases, layout: Layout, image: Raster, start: Warp) -> Task[Opinion]:
+def consult(atlases: Voters, layout: Layout, image: Raster, start: Warp) -> Task[Opinion]:
     """Register an equalised image to the atlases, and collect their votes."""
     warp = yield from portion(atlases.match(image, start), 0, 0.45)
     lattice = atlases.template.mean

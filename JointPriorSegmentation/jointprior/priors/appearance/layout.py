@@ -8,10 +8,10 @@ from itertools import count
 
 import numpy as np
 
-from ...arrays import Array, transform
-from ...raster import Raster
+from ...imaging.arrays import Array, transform
+from ...imaging.raster import Raster
+from ...registration.deformation import Warp
 from ..alignment import core
-from ..deformation import Warp
 
 _NEAR = 7.0  # voxels
 _BLEND_STEP, _BLEND_REACH = 3.0, 1.5  # voxels

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, transform
+from ...imaging.arrays import Array, transform
+from ...imaging.raster import Raster
+from ...learning.perceptron import Network, train_network
 from ...progress import Progress, Task, portion
-from ...raster import Raster
 from ..alignment import Alignment
-from ..cases import StoredCase
+from ..cases import Crop
 from ..locator import Locator
 from ..pose import refined_pose
 from ..shapes import ShapeModel
 from .appearance import Appearance, equalized
-from .atlases import learn_atlases
 from .features import Opinion, Patches, consult
 from .layout import lay_out
-from .network import Network, train_network
+from .voters import learn_atlases
 
 # These are for two structures and a dozen cases, and grow with more.
 _HIDDEN, _STEPS, _SAMPLES = (128, 64), 5000, 30_000
@@ -45,7 +45,7 @@ class _Lesson:
 
 
 def learn_appearance(
-    cases: Sequence[StoredCase],
+    cases: Sequence[Crop],
     images: Sequence[Raster],
     alignment: Alignment,
     locator: Locator,

@@ -8,10 +8,10 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Array, Box, bounding_box, box_start
+from ...imaging.arrays import Array, Box, bounding_box, box_start
+from ...imaging.scan import thick_axis
 from ...progress import Progress, Task
-from ...scan import thick_axis
-from .atlases import GREY_STEP, Atlases
+from .voters import GREY_STEP, Voters
 
 _MOST_ATLASES = 14
 _TILE_VOXELS = 24_000  # Small enough for the processor's cache.
@@ -19,7 +19,7 @@ _SOFTNESS = 0.45  # Of the best patch's distance.
 _LEAST_DISTANCE = 0.01
 
 
-def plain_votes(atlases: Atlases, channel_count: int) -> Array:
+def plain_votes(atlases: Voters, channel_count: int) -> Array:
     """Return the share of the atlases that give each channel, with the channel last."""
     counts = [
         (atlases.channels == c + 1).sum(axis=0, dtype=np.uint16) for c in range(channel_count)
@@ -27,7 +27,7 @@ def plain_votes(atlases: Atlases, channel_count: int) -> Array:
     return np.stack(counts, axis=-1) * np.float32(1 / len(atlases.channels))
 
 
-def patch_votes(atlases: Atlases, image: Array, plain: Array) -> Task[Array]:
+def patch_votes(atlases: Voters, image: Array, plain: Array) -> Task[Array]:
     """Return `plain`, weighted by likeness wherever the outcome is in doubt."""
     spacing = atlases.template.mean.spacing
     fine = np.arange(len(spacing)) != thick_axis(spacing)
@@ -63,7 +63,7 @@ def _tiles(mask: Array, box: Box) -> Iterator[Box]:
 
 
 def _tile_votes(
-    atlases: Atlases, image: Array, tile: Box, mask: Array, radius: Array, channel_count: int
+    atlases: Voters, image: Array, tile: Box, mask: Array, radius: Array, channel_count: int
 ) -> Array:
     halo = 2 * radius
     target = _with_halo(image, tile, halo)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, affine, transform
-from ..raster import Raster
+from ..imaging.arrays import Array, affine, transform
+from ..imaging.raster import Raster
 
 _MOST_POINTS = 4000
 _SETTLED = 0.03  # Of the probe's step.

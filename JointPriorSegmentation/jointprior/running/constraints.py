@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
-from .errors import JointPriorError
-from .inputs import Corrections
-from .labelmaps import label_values, on_scan, whole_labels
-from .levelset.term import FREE
-from .methods.method import Stage
-from .volume import Volume, resampled, trimmed
+from ..errors import JointPriorError
+from ..imaging.arrays import Array
+from ..imaging.labelmaps import label_values, on_scan, whole_labels
+from ..imaging.volume import Volume, resampled, trimmed
+from ..inputs import Corrections
+from ..levelset.term import FREE
+from ..methods.method import Stage
 
 
 class Constraints:

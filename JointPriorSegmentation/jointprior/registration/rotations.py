@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array
-from ..scan import thick_axis
+from ..imaging.arrays import Array
+from ..imaging.scan import thick_axis
 
 _SPINS = 18
 _TILT = np.radians(30)

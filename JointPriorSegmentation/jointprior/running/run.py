@@ -8,18 +8,18 @@ from itertools import combinations
 
 import numpy as np
 
+from ..errors import JointPriorError
+from ..imaging.arrays import Array, Box, grown
+from ..imaging.volume import Volume, cropped, reoriented, resampled, voxel_millilitres
+from ..inputs import Corrections, Structure
+from ..levelset.contour import Contour
+from ..levelset.evolution import EvolutionSnapshot
+from ..methods.method import Densities, Stage
+from ..settings import Settings
+from ..training.prior import Prior
 from . import certainty
-from .arrays import Array, Box, grown
 from .constraints import Constraints
-from .errors import JointPriorError
-from .inputs import Corrections, Structure
-from .levelset.contour import Contour
-from .levelset.evolution import EvolutionSnapshot
-from .methods.method import Densities, Stage
-from .priors.prior import Prior
 from .result import Measurement, Result, measure, warnings_about
-from .settings import Settings
-from .volume import Volume, cropped, reoriented, resampled, voxel_millilitres
 
 _ESTIMATE_MARGIN = 4
 

@@ -9,17 +9,17 @@ from operator import length_hint
 import numpy as np
 
 from ..errors import JointPriorError
+from ..imaging.labelmaps import label_values, whole_labels
 from ..inputs import Case, Structure
-from ..labelmaps import label_values, whole_labels
+from ..priors.alignment import align, aligned_distances
+from ..priors.appearance.learning import learn_appearance
+from ..priors.cases import Crop, store
+from ..priors.locator import grey_in, learn_locator
+from ..priors.model import Model
+from ..priors.neighbors import learn_neighbors
+from ..priors.shapes import learn_shape
 from ..progress import Progress, Task, finish, portion
-from .alignment import align, aligned_distances
-from .appearance.learning import learn_appearance
-from .cases import StoredCase, store
-from .locator import grey_in, learn_locator
-from .model import Model
-from .neighbors import learn_neighbors
 from .prior import Prior, model_of
-from .shapes import learn_shape
 
 _FEWEST_CASES = 3
 
@@ -44,7 +44,7 @@ def train_steps(
     """
     chosen = None if structures is None else _checked(structures)
     expected = length_hint(cases, 12)
-    stored: list[StoredCase] = []
+    stored: list[Crop] = []
     for number, case in enumerate(cases):
         name = case.name or f"case {number + 1}"
         yield Progress(0.1 * min(number / max(expected, 1), 1), f"Reading {name}")
@@ -80,7 +80,7 @@ def _checked(structures: Sequence[Structure | int]) -> tuple[Structure, ...]:
     return chosen
 
 
-def _alike(case: StoredCase, earlier: Sequence[StoredCase], name: str) -> StoredCase:
+def _alike(case: Crop, earlier: Sequence[Crop], name: str) -> Crop:
     first = earlier[0] if earlier else case
     if case.labels.ndim != first.labels.ndim:
         raise JointPriorError(
@@ -96,7 +96,7 @@ def _alike(case: StoredCase, earlier: Sequence[StoredCase], name: str) -> Stored
 
 
 def _learn(
-    structures: tuple[Structure, ...], cases: Sequence[StoredCase], appearance: bool
+    structures: tuple[Structure, ...], cases: Sequence[Crop], appearance: bool
 ) -> Task[Model]:
     alignment = yield from portion(align(cases), 0, 0.15)
     lattices, means = [], []

@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...arrays import Array
-from ...progress import Progress, Task
+from ..imaging.arrays import Array
+from ..progress import Progress, Task
 
 _RATE, _DECAY, _WARM_UP = 4e-3, 0.12, 0.05
 _MOMENTUM, _SMOOTHING = 0.9, 0.99

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
+from .arrays import Array
 
 
 def signed_distance(mask: Array, spacing: Array) -> Array:

@@ -8,8 +8,8 @@ from itertools import permutations
 import numpy as np
 from scipy import ndimage
 
+from ..errors import JointPriorError
 from .arrays import Array, Box, affine, bounding_box, box_around, box_start, corners, transform
-from .errors import JointPriorError
 
 
 @dataclass(frozen=True, eq=False)

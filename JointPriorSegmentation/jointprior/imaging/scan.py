@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from ..errors import JointPriorError
 from .arrays import Array, Box, affine, box_start, transform
-from .errors import JointPriorError
-from .levelset.grid import Grid
+from .grid import Grid
 from .raster import Raster
 from .volume import Volume, canonical, cropped, resampled
 

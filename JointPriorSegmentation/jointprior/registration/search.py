@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, affine
-from ..raster import Raster
-from .template import Template, coverage_factor
+from ..imaging.arrays import Array, affine
+from ..imaging.raster import Raster
+from .mean_image import MeanImage, coverage_factor
 
 # Flat regions would correlate with anything, by rounding alone.
 _VARIANCE_FLOOR = 1e-3
@@ -18,7 +18,7 @@ _VARIANCE_FLOOR = 1e-3
 class PositionSearch:
     """Weighted correlation, under each of a list of linear maps, wherever the two overlap."""
 
-    def __init__(self, template: Template, image: Raster, linears: Sequence[Array]) -> None:
+    def __init__(self, template: MeanImage, image: Raster, linears: Sequence[Array]) -> None:
         self._template = template.mean.holding(
             np.stack([template.mean.values, template.weights], -1)
         )

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, transform
-from ..interpolation import Smoother, interpolate
+from ..imaging.arrays import Array, transform
+from ..imaging.interpolation import Smoother, interpolate
+from ..imaging.raster import Raster
 from ..progress import Progress, Task
-from ..raster import Raster
 
 # Differences this small, for images of unit variance, are noise and should move nothing.
 _NOISE = 0.1

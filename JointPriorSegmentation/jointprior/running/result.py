@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .inputs import Structure
-from .priors.prior import Prior
-from .volume import Volume
+from ..imaging.volume import Volume
+from ..inputs import Structure
+from ..training.prior import Prior
 
 # The chance that an ordinary case has any structure's volume called unusual.
 _FALSE_ALARMS = 0.005

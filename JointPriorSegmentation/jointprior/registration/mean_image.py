@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, transform
-from ..raster import Raster
+from ..imaging.arrays import Array, transform
+from ..imaging.raster import Raster
 from .affine import Probe, Stiffness, fit
 
 _EVIDENCE = 300.0
@@ -34,7 +34,7 @@ def grey_of(values: Array, weights: Array) -> Grey:
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
+class MeanImage:
     """`weights` is high near the structures, and where the training images agree."""
 
     mean: Raster
@@ -43,7 +43,7 @@ class Template:
     @classmethod
     def average(
         cls, lattice: Raster, images: Iterable[tuple[Array, Array]], nearness: Array
-    ) -> Template:
+    ) -> MeanImage:
         """Average aligned images, each given with the mask of where its scan reaches."""
         sums = np.zeros((3, *lattice.shape), np.float32)
         count = 0
@@ -67,9 +67,9 @@ class Template:
             step *= 1.05
         return step
 
-    def coarsened(self, step: float) -> Template:
+    def coarsened(self, step: float) -> MeanImage:
         weights = self.mean.holding(self.weights).shrunk(self.mean.factors(step)).values
-        return Template(self.mean.coarsened(step), weights)
+        return MeanImage(self.mean.coarsened(step), weights)
 
     def probe(self) -> Probe:
         return Probe.of(self.mean, self.weights)

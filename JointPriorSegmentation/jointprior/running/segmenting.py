@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from .errors import JointPriorError
-from .inputs import Atlas, Corrections, Seeds
-from .methods import method_named
-from .methods.method import Request
-from .priors.prior import Prior
-from .progress import Progress, Task, finish
+from ..errors import JointPriorError
+from ..imaging.scan import Scan
+from ..imaging.volume import Volume
+from ..inputs import Atlas, Corrections, Seeds
+from ..methods import method_named
+from ..methods.method import Request
+from ..progress import Progress, Task, finish
+from ..settings import Settings
+from ..training.prior import Prior
 from .result import Result
 from .run import Run
-from .scan import Scan
 from .seeding import place_seeds
-from .settings import Settings
-from .volume import Volume
 
 
 def start_steps(

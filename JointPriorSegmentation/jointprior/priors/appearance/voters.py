@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...interpolation import interpolate
+from ...imaging.arrays import Array
+from ...imaging.interpolation import interpolate
+from ...imaging.raster import Raster
 from ...progress import Progress, Task, portion
-from ...raster import Raster
-from ..deformation import Level, Warp, deform
-from ..template import Template
+from ...registration.deformation import Level, Warp, deform
+from ...registration.mean_image import MeanImage
 from .layout import Layout
 
 GREY_STEP = 1 / 32
@@ -27,19 +27,19 @@ _TRUST_REACH = 6.0  # voxels
 
 
 @dataclass(frozen=True, eq=False)
-class Atlases:
-    template: Template
+class Voters:
+    template: MeanImage
     images: Array
     """Of shape (case, ...), on the template's lattice."""
     channels: Array
     """The same for each voxel's channel."""
 
-    def without(self, case: int) -> Atlases:
+    def without(self, case: int) -> Voters:
         """Return the atlases as they would be had one case never been seen."""
         mean, count = self.template.mean, len(self.images)
         others = (count * mean.values - self.images[case] * np.float32(GREY_STEP)) / (count - 1)
-        return Atlases(
-            Template(mean.holding(others), self.template.weights),
+        return Voters(
+            MeanImage(mean.holding(others), self.template.weights),
             np.delete(self.images, case, axis=0),
             np.delete(self.channels, case, axis=0),
         )
@@ -55,7 +55,7 @@ def learn_atlases(
     images: Sequence[Raster],
     channels: Sequence[Array],
     starts: Sequence[Warp],
-) -> Task[Atlases]:
+) -> Task[Voters]:
     """Register by image and labels together. Each of `channels` is on its image's voxels."""
 
     def layers(case: int) -> list[Raster]:
@@ -99,8 +99,8 @@ def learn_atlases(
     pairs = (
         (grey * np.float32(GREY_STEP), seen) for grey, seen in zip(greys, seen_masks, strict=True)
     )
-    template = Template.average(lattice, pairs, nearness)
+    template = MeanImage.average(lattice, pairs, nearness)
     trust = np.minimum(template.weights / np.average(template.weights, weights=nearness**4), 1)
-    return Atlases(
-        Template(template.mean, trust.astype(np.float32)), np.array(greys), np.array(winners)
+    return Voters(
+        MeanImage(template.mean, trust.astype(np.float32)), np.array(greys), np.array(winners)
     )

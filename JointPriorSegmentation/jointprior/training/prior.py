@@ -5,18 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, affine, transform
 from ..errors import JointPriorError
-from ..files.archive import archive_bytes, read_archive, write_archive
+from ..files.prior_format import prior_bytes, read_prior, write_prior
+from ..imaging.arrays import Array, affine, transform
+from ..imaging.volume import Volume
 from ..inputs import Structure
-from ..volume import Volume
-from .alignment import core
-from .model import Model
-from .records import from_record, to_record
+from ..priors.alignment import core
+from ..priors.model import Model
 
 
 class Prior:
@@ -27,18 +25,18 @@ class Prior:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Prior:
-        return cls._from_archive(*read_archive(path), os.fspath(path))
+        return cls(read_prior(path))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Prior:
-        return cls._from_archive(*read_archive(data), "The stored prior")
+        return cls(read_prior(data))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the prior atomically. If `has_images`, the file holds crops of the scans."""
-        write_archive(path, *self._to_archive())
+        write_prior(path, self._model)
 
     def to_bytes(self) -> bytes:
-        return archive_bytes(*self._to_archive())
+        return prior_bytes(self._model)
 
     @property
     def structures(self) -> tuple[Structure, ...]:
@@ -120,21 +118,6 @@ class Prior:
             listed = ", ".join(map(str, labels))
             raise JointPriorError(f"The prior has no structure {label}. It has {listed}.")
         return labels.index(label)
-
-    def _to_archive(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        arrays: dict[str, Array] = {}
-        return {"model": to_record(self._model, "model", arrays)}, arrays
-
-    @classmethod
-    def _from_archive(
-        cls, header: Mapping[str, Any], arrays: Mapping[str, Array], source: str
-    ) -> Prior:
-        try:
-            return cls(from_record(Model, header["model"], arrays))
-        except (KeyError, TypeError, ValueError) as error:
-            raise JointPriorError(
-                f"{source}: the prior is incomplete or damaged ({error}). Train it again."
-            ) from error
 
 
 def _in_three_dimensions(matrix: Array, thickness: float) -> Array:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit
 
-from .arrays import Array
-from .levelset.term import FREE
-from .methods.method import Stage
+from ..imaging.arrays import Array
+from ..levelset.term import FREE
+from ..methods.method import Stage
 
 _LAYERS = 3
 

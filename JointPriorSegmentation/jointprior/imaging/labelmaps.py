@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..errors import JointPriorError
 from .arrays import Array, Box, box_around, corners, transform
-from .errors import JointPriorError
 from .scan import Scan
 from .volume import Volume, cropped, resampled, trimmed
 

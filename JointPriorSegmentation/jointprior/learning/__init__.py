@@ -1,0 +1,1 @@
+"""Networks and how they are trained. It knows nothing of anatomy."""

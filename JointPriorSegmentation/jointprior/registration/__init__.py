@@ -1,0 +1,1 @@
+"""Affine and elastic fits, rotations and position search. It knows nothing of priors."""
