@@ -15,11 +15,15 @@ _GOLDEN_TURN = 0.381966
 
 @dataclass(frozen=True)
 class Structure:
-    """A label value with its name and its colour (red, green and blue, from 0 to 1)."""
+    """A label value with its name and its colour (red, green and blue, from 0 to 1).
+
+    `terminology` is Slicer's terminology entry for it, if it has one.
+    """
 
     label: int
     name: str
     color: tuple[float, float, float]
+    terminology: str = field(default="", compare=False, repr=False)
 
     @classmethod
     def numbered(cls, label: int, name: str | None = None) -> Structure:
@@ -31,11 +35,17 @@ class Structure:
 
 @dataclass(frozen=True)
 class Case:
-    """One training case. `labels` may lie on another grid; `name` only appears in messages."""
+    """One training case. `labels` may lie on another grid; `name` only appears in messages.
+
+    `notes` are troubles that were found on reading it, which training repeats. `ignored` is a mask
+    of the voxels that nobody has labelled, from which the network learns nothing.
+    """
 
     labels: Volume
     image: Volume | None = None
     name: str = ""
+    notes: tuple[str, ...] = ()
+    ignored: Volume | None = None
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,12 @@ class Volume:
 
     `voxels[i, j, k]` lies at `voxel_to_ras @ (i, j, k, 1)`, in millimetres. Slicer and SimpleITK
     index their arrays as [k, j, i], so pass `array.T`. A 2D image is a volume with one slice.
+    `calibrated` is False for a picture whose pixel size is unknown, which is measured in pixels.
     """
 
     voxels: Array
     voxel_to_ras: Array = field(default_factory=lambda: np.eye(4))
+    calibrated: bool = True
 
     def __post_init__(self) -> None:
         voxels = np.asarray(self.voxels)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,6 +63,13 @@ class Prior:
     def with_defaults(self, method: str, settings: Mapping[str, float]) -> Prior:
         values = {key: float(value) for key, value in settings.items()}
         return Prior(replace(self._model, defaults={**self._model.defaults, method: values}))
+
+    def with_structures(self, structures: Sequence[Structure]) -> Prior:
+        """Return the prior with new names, colours or terminology for some of its labels."""
+        renamed = list(self.structures)
+        for each in structures:
+            renamed[self._index(each.label)] = each
+        return Prior(replace(self._model, structures=tuple(renamed)))
 
     def volume_statistics(self, label: int) -> tuple[float, float]:
         """Return the mean and standard deviation of a structure's training volumes, in mL."""
