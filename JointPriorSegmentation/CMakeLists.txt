@@ -79,6 +79,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/files/presets.py
   jointprior/files/prior_format.py
   jointprior/files/records.py
+  jointprior/files/review.py
   jointprior/files/seeds.py
   jointprior/files/text.py
   jointprior/imaging/__init__.py

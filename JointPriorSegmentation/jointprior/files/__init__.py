@@ -23,13 +23,31 @@ from .paths import (
 )
 from .presets import read_preset, write_preset
 from .prior_format import read_prior
+from .review import (
+    ACCEPTED,
+    FLAGGED,
+    PROPOSED,
+    TO_DO,
+    Figures,
+    Review,
+    ReviewCase,
+    accepted_cases,
+)
 from .seeds import read_seeds
 from .text import read_json, write_csv
 
 __all__ = [
+    "ACCEPTED",
+    "FLAGGED",
     "MARKUPS_SUFFIXES",
+    "PROPOSED",
+    "TO_DO",
     "WRITABLE_SUFFIXES",
+    "Figures",
+    "Review",
+    "ReviewCase",
     "TrainingFolder",
+    "accepted_cases",
     "atomic_path",
     "blaming",
     "case_keys",
