@@ -44,6 +44,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/__init__.py
   jointprior/__main__.py
   jointprior/cli/__init__.py
+  jointprior/cli/cluster.py
   jointprior/cli/cohort.py
   jointprior/cli/console.py
   jointprior/cli/demo.py
@@ -62,17 +63,37 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/files/archive.py
   jointprior/files/atomic.py
   jointprior/files/cases.py
+  jointprior/files/colours.py
+  jointprior/files/dicom/__init__.py
+  jointprior/files/dicom/codes.py
+  jointprior/files/dicom/headers.py
+  jointprior/files/dicom/images.py
+  jointprior/files/dicom/labels.py
+  jointprior/files/dicom/series.py
+  jointprior/files/dicom/writing.py
+  jointprior/files/folders/__init__.py
+  jointprior/files/folders/beside.py
+  jointprior/files/folders/layouts.py
+  jointprior/files/folders/pairing.py
+  jointprior/files/folders/scans.py
+  jointprior/files/folders/survey.py
+  jointprior/files/folders/table.py
+  jointprior/files/folders/words.py
   jointprior/files/formats/__init__.py
-  jointprior/files/formats/dicom.py
+  jointprior/files/formats/headed.py
   jointprior/files/formats/itk.py
   jointprior/files/formats/mgh.py
   jointprior/files/formats/nifti.py
+  jointprior/files/formats/pairs.py
+  jointprior/files/formats/pictures.py
   jointprior/files/formats/raw.py
   jointprior/files/formats/segmentation.py
+  jointprior/files/formats/stored.py
   jointprior/files/geometry.py
   jointprior/files/images.py
   jointprior/files/labels.py
   jointprior/files/limits.py
+  jointprior/files/masks.py
   jointprior/files/names.py
   jointprior/files/naming.py
   jointprior/files/paths.py
@@ -82,6 +103,8 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/files/review.py
   jointprior/files/seeds.py
   jointprior/files/text.py
+  jointprior/files/values.py
+  jointprior/files/writing.py
   jointprior/imaging/__init__.py
   jointprior/imaging/arrays.py
   jointprior/imaging/distance.py

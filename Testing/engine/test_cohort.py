@@ -10,7 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from jointprior import Prior, Volume
-from jointprior.cli import main, workers
+from jointprior.cli import cluster as dask_side
+from jointprior.cli import main
 from jointprior.files import read_image, write_image
 
 NAMES = [f"case{number}.nii.gz" for number in range(10, 14)]
@@ -135,7 +136,7 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed(study, ser
 @pytest.mark.parametrize("scheme", ["tcp", "mistyped"])
 def test_an_absent_scheduler_gets_one_line(study, tmp_path, command, monkeypatch, scheme):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(dask_side, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}"

@@ -34,8 +34,12 @@ def assert_same(found, voxels, matrix):
     np.testing.assert_allclose(found.voxel_to_ras, matrix, 1e-6, 2e-3 * found.spacing.min())
 
 
-@given(volumes(shear=0.02), st.sampled_from([".nii", ".NII.gz", ".nrrd", ".MHA", ".mgz", ".mgh"]))
-def test_a_volume_survives_the_round_trip(tmp_path_factory, volume, suffix):
+@given(
+    st.tuples(volumes(shear=0.02), st.sampled_from([".nrrd", ".MHA", ".mgz", ".mgh"]))
+    | st.tuples(volumes(), st.sampled_from([".nii", ".NII.gz"]))  # Slicer reads no shear in these.
+)
+def test_a_volume_survives_the_round_trip(tmp_path_factory, saved):
+    volume, suffix = saved
     path = tmp_path_factory.mktemp("trip") / f"Zoë 頭{suffix}"
     write_image(path, volume)
     assert [entry.name for entry in path.parent.iterdir()] == [path.name]
@@ -101,13 +105,12 @@ def test_a_picture_is_one_slice(tmp_path, suffix):
     assert_same(read_image(tmp_path / f"slice{suffix}"), picture.voxels, LPS)
 
 
-def test_colour_is_grey_in_an_image_and_refused_in_labels(tmp_path):
+def test_colour_is_grey_in_an_image_and_a_structure_in_labels(tmp_path):
     colours = np.zeros((4, 5, 3), np.uint8)
     colours[1, 2] = (0, 100, 0)
     sitk.WriteImage(sitk.GetImageFromArray(colours, isVector=True), tmp_path / "colour.png")
     assert read_image(tmp_path / "colour.png").voxels[2, 1, 0] == pytest.approx(71.52)
-    with pytest.raises(JointPriorError, match="colour picture"):
-        read_labels(tmp_path / "colour.png")
+    assert np.argwhere(read_labels(tmp_path / "colour.png")[0].voxels == 1).tolist() == [[2, 1, 0]]
 
 
 @pytest.mark.parametrize("tilt", [0, 0.8])

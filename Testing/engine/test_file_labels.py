@@ -56,7 +56,7 @@ def test_labels_alone_have_no_images(tmp_path, name):
     [
         ([], "holds no labels"),
         (["images/a.nii", "labels/b.nii"], r"b\.nii: no image"),
-        (["images/a.nii", "images/a.mha", "labels/a.nii"], r"both a\.mha and a\.nii"),
+        (["images/a.nii", "images/a.mha", "labels/a.nii"], r"a\.mha and images/a\.nii"),
         (["images/a.nii", "labels/a.nii", "labels/a_seg.nii"], "label this image"),
     ],
 )

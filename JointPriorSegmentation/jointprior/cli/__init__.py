@@ -12,7 +12,7 @@ from typing import NoReturn
 from .. import __version__
 from ..errors import JointPriorError
 from . import demo, inspect, segment, train, validate
-from .console import PROGRAM, USER_ERROR, report_error
+from .console import NO_MEMORY, PROGRAM, USER_ERROR, report_error
 from .workers import one_blas_thread
 
 _COMMANDS = (demo, train, segment, inspect, validate)
@@ -51,6 +51,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except JointPriorError as error:
         report_error(str(error))
+        return USER_ERROR
+    except MemoryError:
+        report_error(NO_MEMORY)
         return USER_ERROR
     except KeyboardInterrupt:
         report_error("interrupted. Every file that was written is whole.")

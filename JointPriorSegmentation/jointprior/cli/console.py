@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from tqdm import tqdm
 
+from ..files import LeftOut, listing
 from ..progress import Progress, Task, finish
 
 T = TypeVar("T")
 
 PROGRAM = "jointprior"
 USER_ERROR = 2
+NO_MEMORY = "there is not enough memory to go on. Close other programs, or crop the scans."
 
 _BAR = "{percentage:3.0f}% |{bar:24}| {elapsed} {desc}"
 
@@ -33,16 +36,27 @@ def warn(text: str) -> None:
     tqdm.write(f"{PROGRAM}: warning: {one_line(text)}", file=sys.stderr)
 
 
+def warn_of_left_out(left_out: Iterable[LeftOut]) -> None:
+    """Give one line to each reason. Documents and the like are listed by `inspect` alone."""
+    paths = defaultdict(list)
+    for each in left_out:
+        if each.level != "info":
+            paths[each.reason].append(each.path)
+    for reason, same in paths.items():
+        warn(f"{listing(same)}: left out, since {reason}.")
+
+
 def report_error(text: str) -> None:
     tqdm.write(f"{PROGRAM}: error: {one_line(text)}", file=sys.stderr)
 
 
-def print_table(rows: Sequence[Sequence[object]]) -> None:
-    """Print a heading and rows, the first column to the left and the others to the right."""
+def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
+    """Print a heading and rows, the first `left` columns to the left and the rest to the right."""
     cells = [[one_line(str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for first, *rest in cells:
-        print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+    for row in cells:
+        padded = [*map(str.ljust, row[:left], widths), *map(str.rjust, row[left:], widths[left:])]
+        print("  ".join(padded).rstrip())
 
 
 def figure(number: float, digits: int = 4) -> str:

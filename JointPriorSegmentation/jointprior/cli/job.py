@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..files import (
     blaming,
-    check_geometry,
-    check_writable,
+    check_labels_writable,
+    laid_on,
     read_image,
     read_labels,
     read_seeds,
@@ -41,6 +41,7 @@ class Job:
     atlas_template: Path | None = None
     atlas_maps: Mapping[int, Path] = field(default_factory=dict)
     uncertainty: Path | None = None
+    series: str = ""
 
     @property
     def inputs(self) -> dict[str, Path]:
@@ -73,8 +74,8 @@ def job_steps(job: Job) -> Task[Result]:
     """Read the inputs, segment and write the outputs."""
     yield Progress(0, f"Reading {job.image.name}")
     prior = Prior.load(job.prior) if job.prior else None
-    image = read_image(job.image)
-    check_writable(job.output, image.shape)
+    image = read_image(job.image, series=job.series)
+    check_labels_writable(job.output, image.shape, job.image)
     known = prior.structures if prior else ()
     seeds = read_seeds(job.seeds, known, image) if job.seeds else None
     if seeds is not None and not known:
@@ -96,9 +97,9 @@ def job_steps(job: Job) -> Task[Result]:
         result = yield from _segmenting_steps(start)
     yield Progress(1, f"Writing {job.output.name}")
     if job.uncertainty is not None:
-        write_image(job.uncertainty, resampled(result.uncertainty, image), like=job.image)
-    write_labels(job.output, result.labels, result.structures, like=job.image)
-    return result
+        write_image(job.uncertainty, resampled(result.uncertainty, image), like=image)
+    written = write_labels(job.output, result.labels, result.structures, like=image)
+    return replace(result, warnings=(*image.notes, *result.warnings, *written))
 
 
 def _segmenting_steps(start: Task[Run]) -> Task[Result]:
@@ -123,5 +124,4 @@ def _atlas(job: Job) -> Atlas | None:
 def _read_beside(path: Path, image: Volume) -> Volume:
     volume = read_image(path)
     with blaming(path):
-        check_geometry(volume, image)
-    return volume
+        return laid_on(image, volume)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from .. import __version__
 from ..errors import JointPriorError
-from ..files import read_image, read_json, stem_of, suffix_of, visible_entries, write_text
+from ..files import RECORDS, accepted_cases, files_of, read_json, read_labels, stem_of, write_text
 from ..progress import finish
+from .console import NO_MEMORY
 from .job import Job, job_steps
 
-_RECORDS = ".jointprior"
-_DETACHED_VOXELS = (".raw", ".zraw", ".raw.gz", ".img", ".img.gz")
+_ACCEPTED = "The result was accepted in Slicer, and is kept. Its figures are in measurements.csv."
 _EDITED = "The result has been edited since it was measured, and is kept. Delete it to redo it."
 
 
@@ -33,15 +33,22 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     error: str = ""
     skipped: bool = False
+    digest: str = ""
+    """Of the result's file, as the process that wrote or found it saw it."""
 
 
 def attempt(job: Job) -> Outcome:
     """Do a job unless it is already done. A failure is an outcome, so the cohort goes on."""
     try:
+        if stem_of(job.output) in accepted_cases(job.output.parent):
+            return Outcome(warnings=(_ACCEPTED,), skipped=True)
         fingerprint = _fingerprint(job)
-        return _recalled(job, fingerprint) or _done(job, fingerprint)
+        outcome = _recalled(job, fingerprint) or _done(job, fingerprint)
+        return replace(outcome, digest=digest_of(job.output))
     except JointPriorError as error:
         return Outcome(error=str(error))
+    except MemoryError:
+        return Outcome(error=f"{job.image}: {NO_MEMORY}")
     except Exception as error:  # noqa: BLE001
         return Outcome(
             error=f"{job.image}: failed with {error!r}. Segment it alone to see the details."
@@ -55,7 +62,7 @@ def _done(job: Job, fingerprint: str) -> Outcome:
         for m in result.measurements
     )
     outcome = Outcome(rows, result.warnings)
-    record = {"inputs": fingerprint, "output": _digest(job.output), **asdict(outcome)}
+    record = {"inputs": fingerprint, "output": digest_of(job.output), **asdict(outcome)}
     write_text(_record_path(job), json.dumps(record))
     return outcome
 
@@ -67,31 +74,28 @@ def _recalled(job: Job, fingerprint: str) -> Outcome | None:
             return None
         rows = tuple(Row(*row) for row in record["rows"])
         outcome = Outcome(rows, tuple(record["warnings"]), skipped=True)
-        if record["output"] == _digest(job.output):
+        if record["output"] == digest_of(job.output):
             return outcome
-        read_image(job.output)  # A damaged result is redone, but someone's corrections are not.
+        read_labels(job.output)  # A damaged result is redone, but someone's corrections are not.
     except (JointPriorError, KeyError, TypeError):
         return None
     return replace(outcome, warnings=(*outcome.warnings, _EDITED))
 
 
 def _record_path(job: Job) -> Path:
-    return job.output.parent / _RECORDS / f"{job.output.name}.json"
+    return job.output.parent / RECORDS / f"{job.output.name}.json"
 
 
 def _fingerprint(job: Job) -> str:
     """Sum up all that decides the result. Contents count, and paths and dates do not."""
-    inputs = {role: _digest(path) for role, path in job.inputs.items()}
-    facts = [__version__, job.method, dict(job.settings), inputs, len(job.outputs)]
+    inputs = {role: digest_of(path) for role, path in job.inputs.items()}
+    facts = [__version__, job.method, dict(job.settings), inputs, len(job.outputs), job.series]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 
-def _digest(path: Path) -> str:
-    files = visible_entries(path) if path.is_dir() else [path]
-    if suffix_of(path).endswith(("hdr", ".mhd")):
-        files += [path.with_name(stem_of(path) + suffix) for suffix in _DETACHED_VOXELS]
+def digest_of(path: Path) -> str:
     digest = hashlib.sha256()
-    for file in filter(Path.is_file, files):
+    for file in filter(Path.is_file, files_of(path)):
         with file.open("rb") as stream:
             while chunk := stream.read(2**20):
                 digest.update(chunk)

@@ -9,23 +9,28 @@ from pathlib import Path
 
 from ..errors import JointPriorError
 from ..files import (
-    MARKUPS_SUFFIXES,
     WRITABLE_SUFFIXES,
+    Cohort,
+    FilesByCase,
+    FoundScan,
+    LeftOut,
     blaming,
-    case_keys,
-    is_named_as_labels,
-    is_series,
-    list_images,
-    partner,
+    find_scans,
+    listing,
     read_preset,
+    result_suffix,
     stem_of,
     suffix_of,
-    visible_entries,
 )
 from ..methods import method_named
 from ..settings import Settings
 from ..training import Prior
 from .job import Job
+
+FORMATS = ("nii.gz", "nii", "nrrd", "seg.nrrd", "mha", "mgz", "png", "tif", "dcm")
+
+# Where the labels' format cannot hold fractions.
+_REAL_VALUED = {".png": ".tif", ".dcm": ".nrrd", ".seg.nrrd": ".nrrd"}
 
 
 class Planner:
@@ -33,7 +38,6 @@ class Planner:
 
     def __init__(self, args: Namespace) -> None:
         self._args = args
-        self.is_cohort = is_collection(args.image)
         method, settings = _method_and_settings(args)
         _check_method(method, args)
         self._shared = Job(
@@ -46,42 +50,59 @@ class Planner:
             atlas_maps=_atlas_maps(args),
         )
         matched = list(filter(None, [args.seeds, args.include, args.exclude, *args.channel]))
-        self._folders = {path: _listing(path) for path in matched if is_collection(path)}
+        self._folders = {path: FilesByCase(path) for path in matched if FilesByCase.is_one(path)}
         given = [*self._shared.inputs.values(), *matched, *filter(None, [args.preset])]
         for path in given:
             if not path.exists():
                 raise JointPriorError(f"{path}: there is no such file or folder. Check the path.")
         if args.prior is not None:
             Prior.load(args.prior)
-        self.images = _cohort_images(args.image) if self.is_cohort else [args.image]
-        listed = [path for listing in self._folders.values() for path in listing]
-        self.inputs = [*(path for path in given if not is_collection(path)), *self.images, *listed]
+        others = [*matched, *map(Path, filter(None, [args.output, args.uncertainty]))]
+        self.is_cohort, (self.scans, left_out) = _scans(args, others)
+        self._takes_channels = method_named(method).uses_channels and not args.channel
+        unused = [] if self._takes_channels else [p for scan in self.scans for p in scan.channels]
+        reason = f"{method} uses nnU-Net's first channel only"
+        self.left_out = (*left_out, *(LeftOut(path, reason) for path in unused))
+        self.inputs = [
+            *(path for path in given if path not in self._folders and path != args.image),
+            *(path for scan in self.scans for path in (scan.path, *scan.channels)),
+            *(path for folder in self._folders.values() for path in folder.paths),
+        ]
 
-    def outputs(self, image: Path) -> tuple[Path, Path | None]:
-        """Return where an image's labels and its uncertainty go."""
-        writable = suffix_of(image) in WRITABLE_SUFFIXES and not image.is_dir()
-        name = image.name if writable else f"{stem_of(Path(os.path.realpath(image)))}.nii.gz"
-        real_valued = f"{stem_of(image)}.tif" if suffix_of(image) == ".png" else name
-        uncertainty = self._args.uncertainty and self._placed(self._args.uncertainty, real_valued)
-        return self._placed(self._args.output, name), uncertainty or None
+    def title(self, path: Path, name: str = "") -> str:
+        """Return what the table calls a case: its file's name, or if that lies deeper, its own."""
+        is_direct = path.parent == self._args.image and name in ("", stem_of(path))
+        return path.name if is_direct else name or os.path.relpath(path, self._args.image)
 
-    def job(self, image: Path) -> Job:
-        output, uncertainty = self.outputs(image)
+    def outputs(self, scan: FoundScan) -> tuple[Path, Path | None]:
+        """Return where a scan's labels and its uncertainty go."""
         args = self._args
+        suffix = f".{args.format}" if args.format else scan.suffix
+        labels = self._placed(args.output, scan.name + suffix)
+        if args.format and suffix_of(labels) != suffix:
+            raise JointPriorError(f"{labels}: its extension contradicts --format. Leave that out.")
+        real_valued = scan.name + _REAL_VALUED.get(suffix.lower(), suffix)
+        return labels, self._placed(args.uncertainty, real_valued) if args.uncertainty else None
+
+    def job(self, scan: FoundScan) -> Job:
+        output, uncertainty = self.outputs(scan)
+        args = self._args
+        channels = tuple(self._needed(path, scan) for path in args.channel)
         return replace(
             self._shared,
-            image=image,
+            image=scan.path,
+            series=scan.series,
             output=output,
             uncertainty=uncertainty,
-            seeds=args.seeds and self._needed(args.seeds, image),
-            include=args.include and self._matched(args.include, image),
-            exclude=args.exclude and self._matched(args.exclude, image),
-            channels=tuple(self._needed(path, image) for path in args.channel),
+            seeds=args.seeds and self._needed(args.seeds, scan),
+            include=args.include and self._matched(args.include, scan),
+            exclude=args.exclude and self._matched(args.exclude, scan),
+            channels=scan.channels if self._takes_channels else channels,
         )
 
     def _placed(self, given: str, name: str) -> Path:
         path = Path(given)
-        if path.is_dir() or given.endswith(("/", os.sep)):
+        if _is_folder(given):
             return path / name
         if self.is_cohort and (path.exists() or suffix_of(path)):
             raise JointPriorError(
@@ -89,36 +110,48 @@ class Planner:
             )
         return path / name if self.is_cohort else path
 
-    def _matched(self, given: Path, image: Path) -> Path | None:
-        return partner(image, self._folders[given]) if given in self._folders else given
+    def _matched(self, given: Path, scan: FoundScan) -> Path | None:
+        return self._folders[given].find(scan.name, scan.path) if given in self._folders else given
 
-    def _needed(self, given: Path, image: Path) -> Path:
-        found = self._matched(given, image)
+    def _needed(self, given: Path, scan: FoundScan) -> Path:
+        found = self._matched(given, scan)
         if found is None:
-            raise JointPriorError(f"{image}: no file in {given} has this case's name. Add one.")
+            raise JointPriorError(
+                f"{scan.path}: no file in {given} has this case's name, {scan.name}. Add one."
+            )
         return found
 
 
-def is_collection(path: Path) -> bool:
-    """True for a folder of cases, and false for a file or a folder of DICOM slices."""
-    if not is_series(path):
-        return path.is_dir()
-    others = (entry for entry in list_images(path) if not is_named_as_labels(entry))
-    return sum(suffix_of(entry) != ".dcm" for entry in others) > 1
+def _is_folder(given: str) -> bool:
+    return Path(given).is_dir() or given.endswith(("/", os.sep))
 
 
-def _listing(folder: Path) -> dict[Path, tuple[str, str]]:
-    markups = [entry for entry in visible_entries(folder) if suffix_of(entry) in MARKUPS_SUFFIXES]
-    return {path: case_keys(path) for path in [*list_images(folder), *markups]}
-
-
-def _cohort_images(folder: Path) -> list[Path]:
-    images = [path for path in list_images(folder) if not is_named_as_labels(path)]
-    if not images:
-        inner = [each for each in visible_entries(folder) if each.name.lower().startswith("images")]
-        remedy = f"Did you mean {inner[-1]}?" if inner else "Name the folder that holds them."
-        raise JointPriorError(f"{folder}: it holds no images. {remedy}")
-    return images
+def _scans(args: Namespace, without: list[Path]) -> tuple[bool, Cohort]:
+    """Return whether the input is a cohort, rather than one scan, and its cases."""
+    path: Path = args.image
+    name = stem_of(Path(os.path.realpath(path)) if path.is_dir() else path)
+    alone = FoundScan(name, path, args.series, suffix=result_suffix(path))
+    if not path.is_dir():
+        return False, Cohort((alone,), ())
+    cohort = find_scans(path, series=args.series, without=without)
+    errors = [each for each in cohort.left_out if each.level == "error"]
+    own = [scan for scan in cohort.scans if scan.path == path]
+    to_file = suffix_of(Path(args.output)) in (*WRITABLE_SUFFIXES, ".dcm")
+    if to_file and not _is_folder(args.output) and (own or all(s.series for s in cohort.scans)):
+        if cohort.scans or errors:  # A folder of DICOM files, which reading will sort out.
+            return False, Cohort((alone,), ())
+    elif own and len(cohort.scans) == 1 and not errors:
+        return False, cohort
+    if cohort.scans:
+        return True, cohort
+    if len(errors) == 1:
+        raise JointPriorError(f"{errors[0].path}: {errors[0].reason}.")
+    if not errors:
+        reasons = listing((f"{each.path.name} ({each.reason})" for each in cohort.left_out), 3)
+        raise JointPriorError(
+            f"{path}: it holds no scans. {f'Left out: {reasons}. ' * bool(reasons)}Check the path."
+        )
+    return True, cohort
 
 
 def _method_and_settings(args: Namespace) -> tuple[str, dict[str, float]]:

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import JointPriorError
-from ..files import check_destination, check_writable, refuse_overwriting
+from ..files import check_destination, check_labels_writable, check_writable, refuse_overwriting
 from ..methods import METHODS
 from ..running import Result
 from .cohort import TABLE, segment_cohort
-from .console import figure, print_table, warn, with_progress
+from .console import figure, print_table, warn, warn_of_left_out, with_progress
 from .job import job_steps
-from .planning import Planner
+from .options import add_series_option
+from .planning import FORMATS, Planner
 
 
 def add_parser(subparsers: Any) -> None:
@@ -30,6 +31,8 @@ def add_parser(subparsers: Any) -> None:
     either = "FILE|FOLDER"
     add("image", type=Path, metavar="IMAGE|FOLDER", help="a scan, or a folder of scans")
     add("-o", "--output", required=True, metavar=either, help="the extension picks the format")
+    add("--format", choices=FORMATS, help="of results in a folder (default: each scan's own)")
+    add_series_option(parser)
     add("--prior", type=Path, help="a .jprior file from 'train'")
     add("--method", metavar="NAME", help="one of the methods below (default: auto)")
     add("--seeds", type=Path, metavar=either, help="named points, a labelmap or a segmentation")
@@ -57,11 +60,12 @@ def add_parser(subparsers: Any) -> None:
 def run(args: Namespace) -> int:
     planner = Planner(args)
     _check_outputs(planner, Path(args.output))
+    warn_of_left_out(each for each in planner.left_out if each.level != "error")
     if planner.is_cohort:
         return segment_cohort(planner, Path(args.output), args.jobs, args.scheduler)
     if args.scheduler:
         raise JointPriorError(f"{args.image}: --scheduler is for a folder of scans. Leave it out.")
-    job = planner.job(args.image)
+    job = planner.job(planner.scans[0])
     result = with_progress(job_steps(job))
     _print_measurements(result)
     for text in result.warnings:
@@ -81,19 +85,20 @@ def _print_measurements(result: Result) -> None:
 
 def _check_outputs(planner: Planner, folder: Path) -> None:
     """Find out now, rather than after the work, that a result has nowhere to go."""
-    pairs = [planner.outputs(image) for image in planner.images]
+    pairs = [planner.outputs(scan) for scan in planner.scans]
     outputs = [path for pair in pairs for path in pair if path is not None]
     refuse_overwriting([*outputs, *([folder / TABLE] if planner.is_cohort else [])], planner.inputs)
-    for labels, uncertainty in pairs:
-        check_writable(labels)
+    for scan, (labels, uncertainty) in zip(planner.scans, pairs, strict=True):
+        check_labels_writable(labels, (1, 1, 1), scan.path)
         if uncertainty is not None:
             check_writable(uncertainty, dtype=float)
     seen = set()
     for path in outputs:
-        if path.resolve() in seen:
+        # Windows and macOS take names that differ only in case for one.
+        if (key := str(path.resolve()).casefold()) in seen:
             raise JointPriorError(f"{path}: two outputs would share this file. Rename one.")
-        seen.add(path.resolve())
-    for path in filter(None, pairs[0]):
+        seen.add(key)
+    for path in filter(None, pairs[0] if pairs else [folder / TABLE]):
         check_destination(path)
 
 

@@ -11,7 +11,7 @@ from ..files import blaming, check_destination, refuse_overwriting, suffix_of
 from ..training import train_steps
 from .console import with_progress
 from .inspect import describe
-from .options import add_training_options, training_folder
+from .options import add_training_options, inputs_of, training_folder
 
 
 def add_parser(subparsers: Any) -> None:
@@ -26,7 +26,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: Namespace) -> int:
     cases = training_folder(args)
-    refuse_overwriting([args.output], [*cases.paths, *filter(None, [args.names])])
+    refuse_overwriting([args.output], inputs_of(cases, args))
     if suffix_of(args.output):
         raise JointPriorError(f"{args.output}: a prior is not in this format. End it in .jprior.")
     check_destination(args.output)

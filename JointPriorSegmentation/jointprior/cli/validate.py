@@ -12,7 +12,7 @@ from ..methods import METHODS
 from ..training import train_steps
 from ..validation import ODD_SCORE, report_page, validate_steps
 from .console import one_line, print_table, warn, with_progress
-from .options import add_training_options, training_folder
+from .options import add_training_options, inputs_of, training_folder
 
 
 def add_parser(subparsers: Any) -> None:
@@ -38,7 +38,7 @@ def _run(args: Namespace) -> int:
         raise JointPriorError(f"{args.output} is not a web page's name. End it in .html.")
     cases, table = training_folder(args), args.output.with_suffix(".csv")
     outputs = [path for path in (args.output, table, args.tune) if path]
-    refuse_overwriting(outputs, [*cases.paths, *([args.names] if args.names else [])])
+    refuse_overwriting(outputs, inputs_of(cases, args))
     outcome = with_progress(
         validate_steps(
             cases,

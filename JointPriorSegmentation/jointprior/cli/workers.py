@@ -1,4 +1,4 @@
-"""Three ways to do a cohort's jobs. Each yields a job's index and its outcome as it ends."""
+"""Ways to do a cohort's jobs here. Each yields a job's index and its outcome as it ends."""
 
 from __future__ import annotations
 
@@ -15,14 +15,12 @@ from multiprocessing.connection import wait as wait_for
 
 from threadpoolctl import threadpool_limits
 
-from ..errors import JointPriorError
 from .job import Job
 from .outcome import Outcome, attempt
 
 Outcomes = Generator[tuple[int, Outcome], None, None]
 
 _MOST_TRIES = 2
-_CONNECT_SECONDS = 10
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
@@ -31,6 +29,8 @@ def one_blas_thread() -> AbstractContextManager[object]:
     Sums then come out the same in every process. The engine's matrices are small, and on a busy
     machine threads that wait for each other cost several times the work.
     """
+    # threadpoolctl cannot reach macOS's Accelerate, but processes started from here obey this.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     limit: AbstractContextManager[object] = threadpool_limits(1, "blas")
     return limit
 
@@ -61,45 +61,10 @@ def in_processes(jobs: Sequence[Job], count: int) -> Outcomes:
                 elif tries[index] < _MOST_TRIES:
                     waiting.append(index)
                 else:
-                    yield index, _killed(jobs[index])
+                    yield index, killed(jobs[index])
 
 
-def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
-    """Dask itself moves a lost worker's jobs to the others."""
-    try:
-        from distributed import Client, KilledWorker, as_completed
-        from distributed.comm import get_address_host_port
-    except ImportError:
-        raise JointPriorError(
-            "--scheduler needs Dask. Install it with: pip install distributed"
-        ) from None
-    try:
-        get_address_host_port(address)  # A Client hangs on an address that it cannot parse.
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (NotImplementedError, OSError, ValueError) as error:
-        raise JointPriorError(
-            f"{address}: no Dask scheduler answers there. Start one, and give tcp://HOST:PORT."
-        ) from error
-    with client:
-        futures = {
-            client.submit(_attempt_in_worker, job.absolute(), pure=False): index
-            for index, job in enumerate(jobs)
-        }
-        for future in as_completed(futures, loop=client.loop):
-            index = futures[future]
-            try:
-                outcome = future.result()
-            except KilledWorker:
-                outcome = _killed(jobs[index])
-            except Exception as error:  # noqa: BLE001
-                outcome = Outcome(
-                    error=f"{jobs[index].image}: the cluster failed with {error!r}. "
-                    "Check that it runs, with this release of jointprior on every machine."
-                )
-            yield index, outcome
-
-
-def _attempt_in_worker(job: Job) -> Outcome:
+def attempt_in_worker(job: Job) -> Outcome:
     one_blas_thread()  # For good, since a Dask worker's threads share the setting.
     return attempt(job)
 
@@ -110,7 +75,7 @@ def _new_pool() -> ProcessPoolExecutor:
 
 def _submit(pool: ProcessPoolExecutor, job: Job) -> Future[Outcome]:
     try:
-        return pool.submit(_attempt_in_worker, job)
+        return pool.submit(attempt_in_worker, job)
     except BrokenProcessPool as error:  # It died between two jobs.
         failed: Future[Outcome] = Future()
         failed.set_exception(error)
@@ -129,7 +94,7 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _killed(job: Job) -> Outcome:
+def killed(job: Job) -> Outcome:
     return Outcome(
         error=f"{job.image}: its process was killed, perhaps for lack of memory. "
         "Run again with fewer jobs at a time."

@@ -2,20 +2,20 @@
 
 from .atomic import atomic_path, check_destination, write_text
 from .cases import TrainingFolder, read_cases
-from .formats.dicom import is_series
-from .geometry import check_geometry
-from .images import check_writable, list_images, read_image, write_image
-from .labels import read_labels, write_labels
+from .folders.beside import FilesByCase
+from .folders.scans import RECORDS, Cohort, FoundScan, find_scans, result_suffix
+from .folders.survey import LeftOut
+from .formats.stored import StoredVolume
+from .geometry import laid_on
+from .images import files_of, read_image
+from .labels import check_labels_writable, read_labels, write_labels
 from .names import read_names
 from .naming import matched, name_key
 from .paths import (
-    MARKUPS_SUFFIXES,
     WRITABLE_SUFFIXES,
     blaming,
-    case_keys,
     existing_file,
-    is_named_as_labels,
-    partner,
+    listing,
     refuse_overwriting,
     stem_of,
     suffix_of,
@@ -35,32 +35,37 @@ from .review import (
 )
 from .seeds import read_seeds
 from .text import read_json, write_csv
+from .writing import check_writable, write_image
 
 __all__ = [
     "ACCEPTED",
     "FLAGGED",
-    "MARKUPS_SUFFIXES",
     "PROPOSED",
+    "RECORDS",
     "TO_DO",
     "WRITABLE_SUFFIXES",
+    "Cohort",
     "Figures",
+    "FilesByCase",
+    "FoundScan",
+    "LeftOut",
     "Review",
     "ReviewCase",
+    "StoredVolume",
     "TrainingFolder",
     "accepted_cases",
     "atomic_path",
     "blaming",
-    "case_keys",
     "check_destination",
-    "check_geometry",
+    "check_labels_writable",
     "check_writable",
     "existing_file",
-    "is_named_as_labels",
-    "is_series",
-    "list_images",
+    "files_of",
+    "find_scans",
+    "laid_on",
+    "listing",
     "matched",
     "name_key",
-    "partner",
     "read_cases",
     "read_image",
     "read_json",
@@ -70,6 +75,7 @@ __all__ = [
     "read_prior",
     "read_seeds",
     "refuse_overwriting",
+    "result_suffix",
     "stem_of",
     "suffix_of",
     "visible_entries",

@@ -5,47 +5,72 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import overload
 
+import numpy as np
+
 from ..errors import JointPriorError
+from ..imaging.volume import Volume
 from ..inputs import Case, Structure
-from .images import list_images, read_image
-from .labels import read_labels, segments_of
+from .colours import Legend, extended, read_painting
+from .dicom.labels import is_structure_set
+from .folders.layouts import Pair, layout_of
+from .folders.survey import LeftOut
+from .folders.table import layout_in
+from .images import read_image, reading
+from .labels import Labels, read_labels, read_masks, segments_of
 from .names import read_names
 from .naming import is_placeholder, matched, name_key
-from .paths import case_keys, is_named_as_labels, partner, stem_of, visible_entries
+from .paths import visible_entries
+
+_TABLES = (".csv", ".tsv", ".txt")
+_IGNORE = "ignore"
 
 
 @dataclass(frozen=True)
 class TrainingFolder(Sequence[Case]):
     """Cases that are read when indexed. With labels alone, every image path is None."""
 
-    label_paths: tuple[Path, ...]
-    image_paths: tuple[Path | None, ...]
+    pairs: tuple[Pair, ...]
     known: tuple[Structure, ...]
     """The structures that have a name, from segmentations and from tables of names."""
     unlabelled: tuple[Path, ...] = ()
     """Images that are left out because no label matches them."""
     chosen: tuple[Structure, ...] | None = None
+    left_out: tuple[LeftOut, ...] = ()
+    """Every file that is in no case, and why."""
+    ignore: int | None = None
+    """nnU-Net's label for the voxels that nobody has labelled."""
+    legend: Legend = field(default_factory=dict, hash=False)
 
     @property
     def names(self) -> tuple[str, ...]:
-        pairs = zip(self.image_paths, self.label_paths, strict=True)
-        return tuple(stem_of(image or labels) for image, labels in pairs)
+        return tuple(pair.name for pair in self.pairs)
+
+    @cached_property
+    def image_paths(self) -> tuple[Path | None, ...]:
+        return tuple(pair.image for pair in self.pairs)
+
+    @cached_property
+    def label_paths(self) -> tuple[Path, ...]:
+        """Each case's labels, or the first of its masks."""
+        return tuple(pair.labels[0] for pair in self.pairs)
 
     @property
     def paths(self) -> tuple[Path, ...]:
         """Every scan and labelmap in the folder."""
-        return (*self.label_paths, *filter(None, self.image_paths), *self.unlabelled)
+        labels = (path for pair in self.pairs for path in pair.labels)
+        return (*labels, *filter(None, self.image_paths), *self.unlabelled)
 
     @cached_property
     def counts(self) -> dict[Structure, int]:
         """How many cases have each structure. Finding out reads every label file."""
-        counts = Counter(s for path in self.label_paths for s in read_labels(path, self.known)[1])
-        return dict(sorted(counts.items(), key=lambda item: item[0].label))
+        counts = Counter(each for pair in self.pairs for each in self._structures_in(pair))
+        ordered = sorted(counts.items(), key=lambda item: item[0].label)
+        return {each: count for each, count in ordered if each.label != self.ignore}
 
     @property
     def structures(self) -> tuple[Structure, ...]:
@@ -59,7 +84,7 @@ class TrainingFolder(Sequence[Case]):
         return replace(self, chosen=tuple(self._structure(str(key).strip()) for key in keys))
 
     def __len__(self) -> int:
-        return len(self.label_paths)
+        return len(self.pairs)
 
     @overload
     def __getitem__(self, index: int) -> Case: ...
@@ -67,13 +92,29 @@ class TrainingFolder(Sequence[Case]):
     def __getitem__(self, index: slice) -> TrainingFolder: ...
     def __getitem__(self, index: int | slice) -> Case | TrainingFolder:
         if isinstance(index, slice):
-            return replace(
-                self, label_paths=self.label_paths[index], image_paths=self.image_paths[index]
-            )
-        path = self.image_paths[index]
-        image = None if path is None else read_image(path)
-        labels, _ = read_labels(self.label_paths[index], self.known, image, on_top=self.chosen)
-        return Case(labels, image, self.names[index])
+            return replace(self, pairs=self.pairs[index])
+        pair = self.pairs[index]
+        image = None if pair.image is None else read_image(pair.image, series=pair.series)
+        labels, found = self._labels(pair, image)
+        notes = tuple(dict.fromkeys([*(image.notes if image else ()), *labels.notes]))
+        if self.ignore not in {each.label for each in found}:
+            return Case(labels, image, pair.name, notes)
+        ignored = Volume(np.rint(labels.voxels) == self.ignore, labels.voxel_to_ras)
+        labels = replace(labels, voxels=np.where(ignored.voxels, 0, labels.voxels))
+        return Case(labels, image, pair.name, notes, ignored)
+
+    def _labels(self, pair: Pair, image: Volume | None) -> Labels:
+        if not pair.mask_names:
+            path = pair.labels[0]
+            return read_labels(path, self.known, image, on_top=self.chosen, legend=self.legend)
+        masks = dict(zip(matched(_named_masks(pair), self.known), pair.labels, strict=True))
+        wanted = {each: path for each, path in masks.items() if each in (self.chosen or masks)}
+        return read_masks(wanted or masks, image, self.chosen or ())
+
+    def _structures_in(self, pair: Pair) -> Sequence[Structure]:
+        if not pair.mask_names and is_structure_set(pair.labels[0]):
+            return list(set(matched(segments_of(pair.labels[0]), self.known)))
+        return self._labels(pair, None)[1]
 
     def _structure(self, key: str) -> Structure:
         for each in self.known:
@@ -85,61 +126,66 @@ class TrainingFolder(Sequence[Case]):
         raise JointPriorError(f"No structure is named '{key}'. Use a label value{names}.")
 
 
-def read_cases(folder: str | os.PathLike[str], names: Sequence[Structure] = ()) -> TrainingFolder:
-    """Pair a folder's labels with its images. `names` replace those of a dataset.json."""
-    folder = Path(folder)
-    if not folder.is_dir():
-        raise JointPriorError(f"{folder}: there is no such folder. Check the path.")
-    entries = {entry.name.lower(): entry for entry in visible_entries(folder)}
-    images, labels = _images_and_labels(folder, entries)
-    if not labels:
-        inner = entries.get("train")
-        remedy = f"Did you mean {inner}?" if inner else "Give it images/ and labels/ folders."
-        raise JointPriorError(f"{folder}: it holds no labels. {remedy}")
-    paired = _paired(labels, images) if images else [None] * len(labels)
-    described = read_names(entries["dataset.json"]) if "dataset.json" in entries else ()
-    known = _with_segments([*described, *names], labels)
-    unlabelled = tuple(image for image in images if image not in paired)
-    return TrainingFolder(tuple(labels), tuple(paired), known, unlabelled)
+def read_cases(
+    folder: str | os.PathLike[str], names: Sequence[Structure] = (), *, series: str = ""
+) -> TrainingFolder:
+    """Pair the labels in a folder, and below it, with their images, as a sequence of cases.
+
+    `folder` may also be a CSV with the columns image and label. `names` replace those of a
+    dataset.json. Where a case has several scans, `series` chooses: a DICOM series' number or
+    description, or a word of the files' names. An ambiguous pairing is refused.
+
+    >>> dot = jp.Volume(np.ones((4, 3, 2), "u1"))
+    >>> for name in ("volume-7.nii", "segmentation-7.nii"):
+    ...     _ = jp.write_labels(f"set/{name}", dot, [])
+    >>> jp.read_cases("set").names
+    ('volume-7',)
+    """
+    path = Path(folder)
+    if path.is_file() and path.suffix.lower() in _TABLES:
+        layout, path = layout_in(path, series), path.parent
+    elif path.is_dir():
+        layout = layout_of(path, series)
+    else:
+        cause = "this is no folder or CSV" if path.exists() else "there is no such folder"
+        raise JointPriorError(f"{path}: {cause}. Check the path.")
+    described = _described(path, layout.pairs[0])
+    ignore = next((each.label for each in described if name_key(each.name) == _IGNORE), None)
+    known, legend = _with_segments([*described, *names], layout.pairs)
+    return TrainingFolder(
+        layout.pairs, known, layout.unlabelled, None, layout.left_out, ignore, legend
+    )
 
 
-def _images_and_labels(folder: Path, entries: dict[str, Path]) -> tuple[list[Path], list[Path]]:
-    for images, labels in [("images", "labels"), ("imagestr", "labelstr")]:
-        if labels in entries:
-            scans = list_images(entries[images]) if images in entries else []
-            if images in entries and not scans:
-                raise JointPriorError(
-                    f"{entries[images]}: it holds no images. Add them, or remove the folder to "
-                    "train on shapes alone."
-                )
-            return scans, list_images(entries[labels])
-    files = list_images(folder)
-    marked = [file for file in files if is_named_as_labels(file)]
-    return ([file for file in files if file not in marked], marked) if marked else ([], files)
+def _described(folder: Path, first: Pair) -> tuple[Structure, ...]:
+    """Read the dataset.json that is nearest above the labels."""
+    inner = [parent for parent in first.labels[0].parents if folder in parent.parents]
+    above = [folder.absolute().parent] if folder.name.lower() == "labelstr" else []
+    for place in (*inner, folder, *above):
+        for entry in visible_entries(place):
+            if entry.name.lower() == "dataset.json":
+                return read_names(entry)
+    return ()
 
 
-def _paired(labels: Sequence[Path], images: Sequence[Path]) -> list[Path | None]:
-    candidates = {image: case_keys(image) for image in images}
-    pairs: dict[Path, Path] = {}
-    for path in labels:
-        image = partner(path, candidates)
-        if image is None:
-            raise JointPriorError(
-                f"{path}: no image in {images[0].parent} has this name. Add it or drop the case."
-            )
-        if pairs.setdefault(image, path) != path:
-            raise JointPriorError(
-                f"{image}: both {pairs[image].name} and {path.name} label this image. Remove one."
-            )
-    return list(pairs)
+def _named_masks(pair: Pair) -> list[Structure]:
+    return [Structure.numbered(label, name) for label, name in enumerate(pair.mask_names, 1)]
 
 
-def _with_segments(named: Sequence[Structure], labels: Sequence[Path]) -> tuple[Structure, ...]:
-    """Give each segment name one label for the whole folder."""
+def _with_segments(
+    named: Sequence[Structure], pairs: Sequence[Pair]
+) -> tuple[tuple[Structure, ...], Legend]:
+    """Give each segment's name, and each colour of a painted mask, one label in the whole set."""
     known = {each.label: each for each in named}
-    for path in labels:
-        segments = [segment.structure for segment in segments_of(path)]
+    legend: Legend = {}
+    for pair in pairs:
+        path = pair.labels[0]
+        segments = _named_masks(pair) or segments_of(path)
         for own, found in zip(segments, matched(segments, list(known.values())), strict=True):
             better = is_placeholder(found.name) and not is_placeholder(own.name)
             known[found.label] = replace(own, label=found.label) if better else found
-    return tuple(known[label] for label in sorted(known))
+        with reading(path):
+            if not segments and (painting := read_painting(path)):
+                legend = extended(legend, painting, list(known.values()))
+                known |= {each.label: each for each in legend.values()}
+    return tuple(known[label] for label in sorted(known)), legend

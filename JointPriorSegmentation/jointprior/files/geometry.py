@@ -2,14 +2,57 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import product
+from typing import TypeVar
+
 import numpy as np
 
 from ..errors import JointPriorError
-from ..imaging.arrays import corners, transform
+from ..imaging.arrays import affine, corners, transform
 from ..imaging.volume import Volume
+from .formats.stored import LPS_TO_RAS, StoredVolume, gap
+from .paths import PICTURE_SUFFIXES, suffix_of
+
+V = TypeVar("V", bound=Volume)
 
 
-def check_geometry(labels: Volume, image: Volume) -> None:
+def laid_on(image: Volume, labels: V) -> V:
+    """Return labels, or a further channel, with the image's matrix if they share its voxels.
+
+    They do if they are a picture of its size, which has no position of its own, or if some reading
+    of their header is some reading of the image's. A header that has lost its geometry is refused.
+    """
+    if labels.shape == image.shape and (_is_picture_of(image, labels) or _agree(image, labels)):
+        return replace(labels, voxel_to_ras=image.voxel_to_ras)
+    if isinstance(image, StoredVolume) and image.in_slicer is not None:
+        # Labels that were cropped in Slicer lie on the voxels of the scan as it was shown there.
+        steps = np.linalg.solve(image.in_slicer, labels.voxel_to_ras)
+        if np.allclose(steps, affine(np.eye(3), np.rint(steps[:3, 3])), rtol=0, atol=1e-3):
+            return replace(labels, voxel_to_ras=image.voxel_to_ras @ steps)
+    _check_geometry(labels, image)
+    return labels
+
+
+def _is_picture_of(image: Volume, labels: Volume) -> bool:
+    path = labels.path if isinstance(labels, StoredVolume) else None
+    upright = np.allclose(image.voxel_to_ras[:3, :3] / image.spacing, LPS_TO_RAS[:3, :3])
+    is_dicom = isinstance(image, StoredVolume) and bool(image.series) and image.shape[2] == 1
+    return path is not None and suffix_of(path) in PICTURE_SUFFIXES and (upright or is_dicom)
+
+
+def _agree(image: Volume, labels: Volume) -> bool:
+    readings = (
+        (volume.voxel_to_ras, *(volume.rivals if isinstance(volume, StoredVolume) else ()))
+        for volume in (image, labels)
+    )
+    return any(
+        gap(first, second, image.shape) < 0.01 * np.linalg.norm(first[:3, :3], axis=0).min()
+        for first, second in product(*readings)
+    )
+
+
+def _check_geometry(labels: Volume, image: Volume) -> None:
     """Raise if the two grids differ in the way that saving a bare array makes them differ."""
     to_labels = np.linalg.solve(labels.voxel_to_ras, image.voxel_to_ras)
     reached = transform(to_labels, corners(image.shape))

@@ -1,129 +1,159 @@
-"""Volumes to and from files of any supported format."""
+"""Volumes from files of any supported format."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import DTypeLike
-
 from ..errors import JointPriorError
-from ..imaging.arrays import Array
-from ..imaging.volume import Volume
-from .atomic import atomic_path
-from .formats.dicom import is_dicom, is_series, read_series
-from .formats.itk import matrix_of, read_header, read_itk, voxels_of, write_itk
-from .formats.mgh import read_mgh, write_mgh
-from .formats.nifti import read_nifti, write_nifti
+from .dicom.headers import is_dicom, read_frames
+from .dicom.images import read_series
+from .dicom.series import Series, choose, sorted_into_series
+from .folders.survey import files_below, survey
+from .formats.headed import read_headed
+from .formats.itk import matrix_of, read_itk, voxels_of
+from .formats.mgh import read_mgh
+from .formats.nifti import is_nifti, read_nifti
+from .formats.pairs import read_pair
+from .formats.pictures import read_picture
+from .formats.stored import StoredVolume
+from .limits import DAMAGED
 from .paths import (
     MGH_SUFFIXES,
     NIFTI_SUFFIXES,
     PICTURE_SUFFIXES,
     VOLUME_SUFFIXES,
-    WRITABLE_SUFFIXES,
     blaming,
+    companions,
     existing_file,
+    header_of,
+    listing,
     suffix_of,
-    visible_entries,
 )
 
-_LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
-_FORMATS = ".nii.gz, .nii, .nrrd, .seg.nrrd, .mha, .mgz, .png or .tif"
+# How files begin, for telling a wrong extension from damage.
+_SIGNATURES = {
+    b"NRRD": (".nrrd", ".nhdr", ".seg.nrrd", ".seg.nhdr"),
+    b"ObjectType": (".mha", ".mhd"),
+    b"\x89PNG": PICTURE_SUFFIXES,
+    b"\xff\xd8\xff": (".jpg", *PICTURE_SUFFIXES),
+}
+_REFUSALS = {
+    b"CDF": "this is MINC 1, which cannot be read. Convert it with 'mincconvert -2'.",
+    b"version https://git-lfs": "this is only a Git LFS pointer. Fetch it with 'git lfs pull'.",
+}
 
 
-def read_image(path: str | os.PathLike[str], *, allow_color: bool = True) -> Volume:
-    """Read a file or a DICOM folder. A colour picture becomes grey. The voxels may be read-only."""
+def read_image(path: str | os.PathLike[str], *, series: str = "") -> StoredVolume:
+    """Read a scan from a file or from a folder of DICOM files, however deep they lie.
+
+    `series` chooses among several DICOM series, by number, description or identifier. The result
+    is a `Volume` whose `notes` list any doubts about the file. A colour picture becomes grey. The
+    voxels may be read-only.
+
+    >>> jp.write_labels("dot.nrrd", jp.Volume(np.ones((4, 3, 2), "u1")), [])
+    ()
+    >>> jp.read_image("dot.nrrd").shape
+    (4, 3, 2)
+    """
     path = Path(path)
+    with reading(path):
+        if path.is_dir() or is_dicom(existing_file(path)):
+            volume = read_series(*series_in(path, series))
+        else:
+            volume = _read_file(path)
+        return replace(volume, path=path)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name the file in any message from the block, and make lack of memory such a message."""
     with blaming(path):
         try:
-            voxels, matrix = _read(path, allow_color)
+            yield
         except MemoryError:
-            raise JointPriorError("there is not enough memory to read it. Crop it.") from None
-        if any(size > 1 for size in voxels.shape[3:]):
             raise JointPriorError(
-                f"it holds {np.prod(voxels.shape[3:])} frames or channels. Save one as a 3D image."
-            )
-        return Volume(voxels, matrix)
+                "there is not enough memory to read it. Close other programs, or crop it."
+            ) from None
 
 
-def write_image(
-    path: str | os.PathLike[str],
-    volume: Volume,
-    *,
-    like: str | os.PathLike[str] | None = None,
-    fields: Mapping[str, str] | None = None,
-) -> None:
-    """Write a volume atomically, in the format that the extension names.
-
-    `like` is a file on the same grid, whose way of stating the geometry is kept. `fields` go into
-    an NRRD header.
-    """
-    path, source = Path(path), None if like is None else Path(like)
-    if volume.voxels.dtype in (bool, np.float16):
-        wider = np.uint8 if volume.voxels.dtype == bool else np.float32
-        volume = Volume(volume.voxels.astype(wider), volume.voxel_to_ras)
-    check_writable(path, volume.shape, volume.voxels.dtype)
-    with blaming(path), atomic_path(path) as draft:
-        if suffix_of(path) in NIFTI_SUFFIXES:
-            is_nifti = source is not None and suffix_of(source) in NIFTI_SUFFIXES
-            write_nifti(draft, volume, source if is_nifti else None)
-        elif suffix_of(path) in MGH_SUFFIXES:
-            write_mgh(draft, volume)
-        else:
-            write_itk(draft, volume, _axes(path, volume, source), fields or {})
-
-
-def check_writable(path: Path, shape: tuple[int, ...] = (1, 1, 1), dtype: DTypeLike = "u1") -> None:
-    """Raise unless the extension names a format, and one that can hold such voxels."""
-    if suffix_of(path) not in WRITABLE_SUFFIXES:
-        raise JointPriorError(f"{path}: the extension names no format. End it in {_FORMATS}.")
-    if suffix_of(path) == ".png" and (shape[2] > 1 or not np.can_cast(dtype, np.uint16)):
-        raise JointPriorError(
-            f"{path}: PNG holds one slice of whole numbers up to 65535. Write .nii.gz or .nrrd."
-        )
-
-
-def list_images(folder: Path) -> list[Path]:
-    """Return a folder's image files, and its subfolders that hold a DICOM series."""
-    return [
-        entry
-        for entry in visible_entries(folder)
-        if (is_series(entry) if entry.is_dir() else suffix_of(entry) in VOLUME_SUFFIXES)
-    ]
-
-
-def _read(path: Path, allow_color: bool) -> tuple[Array, Array]:
+def files_of(path: Path) -> list[Path]:
+    """Return every file whose content `read_image` may depend on."""
     if path.is_dir():
-        return read_series(path)
-    suffix = suffix_of(existing_file(path))
-    if suffix in NIFTI_SUFFIXES:
-        return read_nifti(path)
-    if suffix in MGH_SUFFIXES:
-        return read_mgh(path)
-    if suffix not in VOLUME_SUFFIXES and not is_dicom(path):
-        raise JointPriorError(f"this is not an image. Give {_FORMATS}, or a DICOM folder.")
-    image = read_itk(path)
-    voxels = voxels_of(image)
-    if suffix in PICTURE_SUFFIXES:
-        voxels = _grey(voxels, allow_color)
-    return voxels, matrix_of(image)
+        return list(files_below(path, []))
+    return [header_of(path), *companions(header_of(path))]
 
 
-def _grey(voxels: Array, allow_color: bool) -> Array:
-    if voxels.shape[-1] < 3 or (voxels[..., :1] == voxels[..., 1:3]).all():
-        return voxels[..., 0]
-    if not allow_color:
-        raise JointPriorError("this is a colour picture. Save the label values as grey levels.")
-    grey: Array = voxels[..., :3] @ _LUMINANCE
-    return grey
+def series_in(path: Path, wanted: str = "") -> tuple[Series, list[str]]:
+    """Return the chosen series of a DICOM file or folder, and notes on what is left out."""
+    if not path.is_dir():
+        header, frames = read_frames(path)
+        if not frames:
+            kind = header.kind if header.kind != "other" else header.modality or "index"
+            if path.name.upper() == "DICOMDIR":
+                return series_in(path.parent, wanted)
+            raise JointPriorError(
+                f"this is a DICOM {kind} file, not a scan. Name the scan's folder."
+            )
+        found = sorted_into_series(frames)
+        return (found[0] if len(found) == 1 else choose(found, wanted)), []
+    contents = survey(path)
+    found = [entry.series for entry in contents.entries if entry.series]
+    exact = [each for each in found if each.key == wanted and each.path == path]
+    chosen = exact[0] if len(exact) == 1 else choose(found, wanted) if found else None
+    folders = {file.parent for file in chosen.files} if chosen else None
+    for broken in contents.broken:  # It may be the first or the last slice, which leaves no gap.
+        if folders is None or broken.path.parent in folders:
+            raise JointPriorError(f"{broken.path}: {broken.reason}.")
+    if chosen is None:
+        raise JointPriorError("this folder holds no DICOM images. Name an image or a series.")
+    others = [] if wanted else [each for each in found if each is not chosen]
+    return chosen, [f"The series {chosen} is used, and not {listing(others)}."] * bool(others)
 
 
-def _axes(path: Path, volume: Volume, like: Path | None) -> int:
-    if volume.shape[2] > 1:
-        return 3
-    if suffix_of(path) in PICTURE_SUFFIXES:
-        return 2
-    same_format = like is not None and suffix_of(like) == suffix_of(path)
-    return 2 if like is not None and same_format and read_header(like)[0] == 2 else 3
+def _read_file(path: Path) -> StoredVolume:
+    suffix = suffix_of(path)
+    if suffix not in VOLUME_SUFFIXES:
+        raise JointPriorError(
+            "JointPrior reads no file of this kind. Give NIfTI, NRRD, MetaImage, MGH, MINC, "
+            "DICOM, or a picture such as PNG."
+        )
+    if not header_of(path).exists():
+        raise JointPriorError(f"its header, {header_of(path).name}, is missing. Copy both files.")
+    try:
+        return _read_by_suffix(header_of(path))
+    except JointPriorError as error:
+        if str(error) == DAMAGED and (cause := _other_kind(path)):
+            raise JointPriorError(cause) from error
+        raise
+
+
+def _read_by_suffix(path: Path) -> StoredVolume:
+    for suffixes, read in [
+        (NIFTI_SUFFIXES, read_nifti),
+        (MGH_SUFFIXES, read_mgh),
+        (PICTURE_SUFFIXES, read_picture),
+        ((".hdr",), read_pair),
+    ]:
+        if suffix_of(path) in suffixes:
+            return read(path)
+    if suffix_of(path).startswith(".mnc"):
+        image = read_itk(path)
+        return StoredVolume(voxels_of(image), matrix_of(image))
+    return read_headed(path)
+
+
+def _other_kind(path: Path) -> str:
+    with path.open("rb") as stream:
+        start = stream.read(132)
+    own = next((names for mark, names in _SIGNATURES.items() if start.startswith(mark)), ())
+    if start[128:] == b"DICM":
+        own = (".dcm",)
+    elif not own and is_nifti(path):
+        own = (".nii", ".nii.gz", ".hdr", ".img", ".img.gz")
+    if own and suffix_of(path) not in own:
+        return f"its extension does not fit what it holds. End its name in {own[0]}."
+    return next((text for mark, text in _REFUSALS.items() if start.startswith(mark)), "")

@@ -14,6 +14,12 @@ MOST_PRIOR_BYTES = 2**33
 MOST_TEXT_BYTES = 2**26
 MOST_LABEL = 2**31 - 1
 
+MOST_DEPTH = 16
+"""Folders within folders. A DICOM export has five or six levels."""
+
+MOST_FILES = 1_000_000
+"""In a folder and all below it: two thousand CT series of 500 slices."""
+
 MOST_COMPRESSION = 1100
 """Deflate cannot pack more than 1032 bytes into one."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,19 +14,35 @@ from ..errors import JointPriorError
 NIFTI_SUFFIXES = (".nii.gz", ".nii")
 MGH_SUFFIXES = (".mgz", ".mgh")
 SEGMENTATION_SUFFIXES = (".seg.nrrd", ".seg.nhdr")
-PICTURE_SUFFIXES = (".png", ".tif", ".tiff")
+TIFF_SUFFIXES = (".tif", ".tiff")
+PICTURE_SUFFIXES = (".png", *TIFF_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".gif")
+DICOM_SUFFIXES = (".dcm", ".dicom", ".ima")
+PAIR_SUFFIXES = (".hdr", ".img", ".img.gz")
 WRITABLE_SUFFIXES = (
     *NIFTI_SUFFIXES,
     *SEGMENTATION_SUFFIXES,  # Before .nrrd, which they end in.
     *(".nrrd", ".nhdr", ".mha", ".mhd", ".hdr"),
     *MGH_SUFFIXES,
-    *PICTURE_SUFFIXES,
+    *(".png", *TIFF_SUFFIXES),
 )
-VOLUME_SUFFIXES = (*WRITABLE_SUFFIXES, ".dcm")
+VOLUME_SUFFIXES = (
+    *WRITABLE_SUFFIXES,
+    *PICTURE_SUFFIXES,
+    *DICOM_SUFFIXES,
+    *PAIR_SUFFIXES,
+    *(".mnc", ".mnc2"),
+)
 MARKUPS_SUFFIXES = (".mrk.json", ".json", ".fcsv")
 
-_LABEL_ROLES = "seg|segmentation|labels?|mask|gt"
-_ROLE = re.compile(rf"[_\-. ]({_LABEL_ROLES}|seeds?|image|img)$|_0000$")
+_COMPANIONS = (".raw", ".zraw", ".raw.gz", ".img", ".img.gz", ".mat")
+_SYSTEM_FILES = (
+    "__macosx",
+    "thumbs.db",
+    "desktop.ini",
+    "$recycle.bin",
+    "system volume information",
+)
+_ROLE = re.compile(r"[_\-. ](seg|segmentation|labels?|mask|gt|seeds?|image|img)$|_0000$")
 
 
 def suffix_of(path: Path) -> str:
@@ -39,31 +55,11 @@ def stem_of(path: Path) -> str:
     return path.name[: len(path.name) - len(suffix_of(path))]
 
 
-def case_keys(path: Path) -> tuple[str, str]:
+def case_keys(stem: str) -> tuple[str, str]:
     """Return what a case's files share: the name as it stands, then without `_seg` and the like."""
     # macOS decomposes accented letters in file names, and other systems do not.
-    key = unicodedata.normalize("NFC", stem_of(path)).casefold()
+    key = unicodedata.normalize("NFC", stem).casefold()
     return key, _ROLE.sub("", key)
-
-
-def is_named_as_labels(path: Path) -> bool:
-    marked = re.search(rf"[_\-. ]({_LABEL_ROLES})$", case_keys(path)[0])
-    return marked is not None or suffix_of(path) in SEGMENTATION_SUFFIXES
-
-
-def partner(path: Path, candidates: Mapping[Path, tuple[str, str]]) -> Path | None:
-    """Return the file of the same case among `candidates`, which map to their `case_keys`."""
-    keys = case_keys(path)
-    for own, other in [(0, 0), (1, 0), (0, 1), (1, 1)]:
-        found = [each for each, theirs in candidates.items() if theirs[other] == keys[own]]
-        if len(found) > 1:
-            raise JointPriorError(
-                f"{path}: both {found[0].name} and {found[1].name} in {found[0].parent} match "
-                "this case. Remove or rename one."
-            )
-        if found:
-            return found[0]
-    return None
 
 
 @contextmanager
@@ -103,7 +99,35 @@ def visible_entries(folder: Path) -> list[Path]:
         entries = sorted(folder.iterdir(), key=lambda entry: entry.name)
     except OSError as error:
         raise unreadable(folder, error) from error
-    return [entry for entry in entries if not entry.name.startswith((".", "__MACOSX"))]
+    return [entry for entry in entries if not is_hidden(entry.name)]
+
+
+def is_hidden(name: str) -> bool:
+    return name.startswith(".") or name.lower() in _SYSTEM_FILES
+
+
+def companions(header: Path) -> list[Path]:
+    """Return the files that belong to a detached header: its voxels, and SPM's geometry."""
+    if not suffix_of(header).endswith(("hdr", ".mhd")):
+        return []
+    spelled = str.upper if header.suffix.isupper() else str.lower
+    beside = (header.with_name(stem_of(header) + spelled(suffix)) for suffix in _COMPANIONS)
+    return [path for path in beside if path.is_file()]
+
+
+def header_of(path: Path) -> Path:
+    """Return the .hdr of an .img, and any other path as it is."""
+    if suffix_of(path) not in PAIR_SUFFIXES[1:]:
+        return path
+    return path.with_name(stem_of(path) + (".HDR" if path.suffix.isupper() else ".hdr"))
+
+
+def listing(names: Iterable[object], most: int = 6) -> str:
+    """Join some names for a message, and count the rest."""
+    texts = [str(name) for name in names]
+    if len(texts) > most:
+        texts[most:] = [f"{len(texts) - most} more"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -111,15 +135,14 @@ def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
 
     An input that is a folder is a DICOM series.
     """
-    sources = {_identity(path) for path in inputs} - {None}
+    sources = {identity(file) for path in inputs for file in (path, *companions(path))} - {None}
     for output in outputs:
-        if _identity(output) in sources or (
-            output.exists() and _identity(output.parent) in sources
-        ):
+        if identity(output) in sources or (output.exists() and identity(output.parent) in sources):
             raise JointPriorError(f"{output}: this is one of the inputs. Choose another output.")
 
 
-def _identity(path: Path) -> tuple[int, int] | str | None:
+def identity(path: Path) -> tuple[int, int] | str | None:
+    """Return what all the names of one file or folder share, or None if there is none."""
     try:
         status = path.stat()
     except OSError:

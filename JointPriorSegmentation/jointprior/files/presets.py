@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -17,7 +18,7 @@ _VERSION = 1
 def read_preset(path: str | os.PathLike[str]) -> tuple[str, dict[str, float]]:
     """Return the method's name and its settings. The method checks their names and ranges."""
     content = read_json(Path(path))
-    if str(content.get("version", _VERSION)) != str(_VERSION):
+    if not re.fullmatch(rf"{_VERSION}(\.0+)*", str(content.get("version", _VERSION)).strip()):
         raise JointPriorError(f"{path}: this is not a preset of format 1. Update JointPrior.")
     method, settings = content.get("method"), content.get("settings")
     if not isinstance(method, str) or not isinstance(settings, dict):

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import JointPriorError
-from ..imaging.arrays import Array, affine
+from ..imaging.arrays import Array, affine, transform
 from ..imaging.volume import Volume
 from ..inputs import Seeds, Structure
+from .dicom.headers import is_dicom
+from .formats.stored import StoredVolume, millimetres_in
 from .labels import read_labels
 from .paths import MARKUPS_SUFFIXES, VOLUME_SUFFIXES, blaming, existing_file, suffix_of
 from .text import read_json, read_text, split_rows
 
 _SIGNS = {"RAS": (1, 1, 1), "0": (1, 1, 1), "LPS": (-1, -1, 1), "1": (-1, -1, 1)}
-_UNITS = {"mm": 1.0, "um": 0.001}
 _STATUSES = ("defined", "undefined", "preview", "missing")
 _COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label"
 _SLICER3_COLUMNS = "label,x,y,z,sel,vis"
@@ -31,7 +33,7 @@ def read_seeds(
     path = Path(path)
     suffix = suffix_of(existing_file(path))
     with blaming(path):
-        if suffix in VOLUME_SUFFIXES:
+        if suffix in VOLUME_SUFFIXES or is_dicom(path):
             regions, found = read_labels(path, structures, image)
             return Seeds(regions=regions, names={each.label: each.name for each in found})
         if suffix not in MARKUPS_SUFFIXES:
@@ -39,7 +41,27 @@ def read_seeds(
         seeds = Seeds(_grouped(_fcsv_points(path))) if suffix == ".fcsv" else _markups(path)
         if not seeds.points and seeds.regions is None:
             raise JointPriorError("it has no placed points. Place one in each structure.")
-    return seeds
+    return _from_slicer(seeds, image) if isinstance(image, StoredVolume) else seeds
+
+
+def _from_slicer(seeds: Seeds, image: StoredVolume) -> Seeds:
+    """Move seeds that only fit the scan as Slicer shows it, which overlooks a part of its file."""
+    if image.in_slicer is None:
+        return seeds
+    places = [np.asarray(each) for each in seeds.points.values()]
+    places += [seeds.regions.voxel_to_ras[None, :3, 3]] if seeds.regions else []
+
+    def fit(matrix: Array) -> bool:
+        voxels = transform(np.linalg.inv(matrix), np.vstack(places).T).T
+        return bool(((voxels > -1) & (voxels < image.shape)).all())
+
+    # Where the true size is unknown, Slicer's is the only one that a user can have seen.
+    if not fit(image.in_slicer) or (image.calibrated and fit(image.voxel_to_ras)):
+        return seeds
+    move = image.voxel_to_ras @ np.linalg.inv(image.in_slicer)
+    points = {key: transform(move, np.asarray(each).T).T for key, each in seeds.points.items()}
+    box = seeds.regions and Volume(seeds.regions.voxels, move @ seeds.regions.voxel_to_ras)
+    return replace(seeds, points=points, regions=box)
 
 
 def _grouped(points: Iterator[tuple[str, Array]]) -> dict[int | str, Array]:
@@ -79,7 +101,9 @@ def _markups(path: Path) -> Seeds:
 
 def _to_ras(markup: dict[str, Any]) -> Array:
     unit = markup.get("coordinateUnits", "mm")
-    scale = _UNITS[unit if isinstance(unit, str) else unit[0]]
+    name = unit if isinstance(unit, str) else unit[0]
+    if (scale := millimetres_in(name or "mm")) is None:
+        raise JointPriorError(f"its unit, '{name}', is no known length. Save the points in mm.")
     return _signs(markup.get("coordinateSystem", "LPS")) * scale
 
 

@@ -1,9 +1,13 @@
-"""The formats that SimpleITK reads and writes: NRRD, MetaImage, Analyze, PNG, TIFF and DICOM."""
+"""The formats that SimpleITK reads and writes: NRRD, MetaImage, MINC and others."""
 
 from __future__ import annotations
 
+import locale
 import math
 import os
+import platform
+import re
+import shutil
 import sys
 import tempfile
 import threading
@@ -19,11 +23,15 @@ from ...imaging.arrays import Array, affine
 from ...imaging.volume import Volume
 from ..limits import DAMAGED, MOST_COMPRESSION, check_claim
 from ..paths import suffix_of
-
-LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+from .stored import LPS_TO_RAS
 
 # MetaIO reports a short or corrupt file in these words, and then returns what it has.
 _COMPLAINTS = (b"not read completely", b"Uncompress failed")
+_NO_MEMORY = re.compile(
+    r"bad.alloc|(failed to|couldn't|cannot) (re|c)?alloc|out of memory", re.IGNORECASE
+)
+_UNSUPPORTED = re.compile(r"[^:\n]*(not (supported|available)|unsupported)[^\n]*", re.IGNORECASE)
+_READERS = {".mhd": "MetaImageIO", ".nhdr": "NrrdImageIO", ".dcm": "GDCMImageIO"}
 _STDERR_LOCK = threading.Lock()
 
 
@@ -32,7 +40,7 @@ def guarded(message: str = DAMAGED) -> Iterator[None]:
     """Turn ITK's exceptions, and what its libraries print past Python, into one line."""
     with _STDERR_LOCK, tempfile.TemporaryFile() as log:
         try:
-            with ExitStack() as stack:
+            with _utf8_paths(), ExitStack() as stack:
                 with suppress(OSError, AttributeError):  # A windowed program has no stderr.
                     sys.stderr.flush()
                     original = os.dup(2)
@@ -41,6 +49,10 @@ def guarded(message: str = DAMAGED) -> Iterator[None]:
                     os.dup2(log.fileno(), 2)
                 yield
         except RuntimeError as error:
+            if _NO_MEMORY.search(str(error)):
+                raise MemoryError from error
+            if feature := _UNSUPPORTED.search(str(error)):
+                message = f"ITK cannot handle it ({feature[0].strip(' .')}). Use another format."
             raise JointPriorError(message) from error
         log.seek(0)
         printed = log.read()
@@ -49,19 +61,32 @@ def guarded(message: str = DAMAGED) -> Iterator[None]:
 
 
 @contextmanager
+def _utf8_paths() -> Iterator[None]:
+    """On Windows, ITK opens a path with non-ASCII letters only under a UTF-8 locale."""
+    with ExitStack() as stack:
+        if platform.system() == "Windows":
+            with suppress(locale.Error):
+                before = locale.setlocale(locale.LC_CTYPE)
+                locale.setlocale(locale.LC_CTYPE, ".UTF-8")
+                stack.callback(locale.setlocale, locale.LC_CTYPE, before)
+        yield
+
+
+@contextmanager
 def _plainly_named(path: Path) -> Iterator[str]:
     """Yield a name that ITK takes: it knows no upper-case extension and only valid Unicode."""
     suffix = suffix_of(path)
-    if str(path).isprintable() and path.name.endswith(suffix):
+    is_detached = suffix.endswith(("hdr", "mhd"))  # These find their voxels beside them.
+    if is_detached or (str(path).isprintable() and path.name.endswith(suffix)):
         yield str(path)
         return
     with tempfile.TemporaryDirectory() as folder:
         link = Path(folder, "volume" + suffix)
-        detached = suffix.endswith(("hdr", "mhd"))  # These find their voxels beside them.
-        with suppress(OSError):
-            if not detached:
-                link.symlink_to(path.resolve())
-        yield str(link if link.exists() else path)
+        try:
+            link.symlink_to(path.resolve())
+        except OSError:  # On Windows, a link needs a privilege.
+            shutil.copyfile(path, link)
+        yield str(link)
 
 
 @contextmanager
@@ -69,10 +94,16 @@ def _reader(path: Path) -> Iterator[sitk.ImageFileReader]:
     with _plainly_named(path) as name, guarded():
         reader = sitk.ImageFileReader()
         reader.SetFileName(name)
-        if suffix_of(path) in (".mhd", ".nhdr"):
-            reader.SetImageIO("MetaImageIO" if suffix_of(path) == ".mhd" else "NrrdImageIO")
+        reader.SetImageIO(_READERS.get(suffix_of(path), ""))
         reader.ReadImageInformation()
         yield reader
+
+
+def header_matrix(path: Path) -> Array | None:
+    """Return the voxel-to-RAS matrix that Slicer takes from a file, if it can read it at all."""
+    with suppress(JointPriorError), _reader(path) as reader:
+        return matrix_of(reader)
+    return None
 
 
 def read_header(path: Path) -> tuple[int, dict[str, str]]:
@@ -108,7 +139,7 @@ def voxels_of(image: sitk.Image) -> Array:
     return voxels[:, :, None] if image.GetDimension() == 2 else voxels
 
 
-def matrix_of(image: sitk.Image) -> Array:
+def matrix_of(image: sitk.Image | sitk.ImageFileReader) -> Array:
     """Return the voxel-to-RAS matrix."""
     count, kept = image.GetDimension(), min(image.GetDimension(), 3)
     axes = np.reshape(image.GetDirection(), (count, count)) * image.GetSpacing()

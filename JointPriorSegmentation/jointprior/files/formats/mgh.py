@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import JointPriorError
-from ...imaging.arrays import Array, affine
+from ...imaging.arrays import affine
 from ...imaging.volume import Volume
 from .raw import opened, write_raw
+from .stored import StoredVolume
 
 _HEADER = np.dtype(
     [
@@ -29,8 +30,7 @@ _WRITTEN_TYPES = (0, 4, 1)  # Older programs lack unsigned 16-bit voxels.
 _FLOAT = 3
 
 
-def read_mgh(path: Path) -> tuple[Array, Array]:
-    """Return the voxels and the voxel-to-RAS matrix."""
+def read_mgh(path: Path) -> StoredVolume:
     with opened(path) as file:
         header = file.header(_HEADER)
         if header["version"] != 1 or header["type"] not in _TYPES:
@@ -40,10 +40,10 @@ def read_mgh(path: Path) -> tuple[Array, Array]:
         shape = header["shape"].tolist()
         voxels = file.voxels(_VOXEL_OFFSET, shape, np.dtype(_TYPES[header["type"]]))
     if header["has_geometry"] <= 0:
-        return voxels, np.eye(4)
+        return StoredVolume(voxels, calibrated=False)
     with np.errstate(all="ignore"):
         axes = header["directions"].T.astype(float) * header["spacing"]
-        return voxels, affine(axes, header["center"] - axes @ shape[:3] / 2)
+        return StoredVolume(voxels, affine(axes, header["center"] - axes @ shape[:3] / 2))
 
 
 def write_mgh(path: Path, volume: Volume) -> None:

@@ -1,4 +1,4 @@
-"""Single-file NIfTI-1 and NIfTI-2.
+"""NIfTI-1 and NIfTI-2.
 
 ITK's reader refuses slightly sheared directions, turns NaN into 0 and reads scan.nii when asked
 for scan.nii.gz. Its writer cannot repeat a header's two transforms. Hence this one.
@@ -6,6 +6,7 @@ for scan.nii.gz. Its writer cannot repeat a header's two transforms. Hence this 
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...errors import JointPriorError
 from ...imaging.arrays import Array, affine
 from ...imaging.volume import Volume
 from .raw import RawFile, opened, write_raw
+from .stored import StoredVolume, gap, luminance
 
 # Each field's type and offset in NIfTI-1, then in NIfTI-2.
 _FIELDS = {
@@ -42,24 +44,67 @@ _TYPES |= {256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 _MILLIMETRES = 2
 _SCALES = {1: 1000.0, 3: 0.001}
 _SCANNER = 1
+_COLOURS = {128: 3, 2304: 4}
+_ITK_TOLERANCE = 1e-4
+_NEGLIGIBLE = 0.05  # Of a voxel.
 
 
-def read_nifti(path: Path) -> tuple[Array, Array]:
-    """Return the voxels and the voxel-to-RAS matrix."""
+def is_nifti(path: Path) -> bool:
+    """False for the header of an Analyze pair, among others."""
+    try:
+        with opened(path) as file:
+            _header(file)
+    except JointPriorError:
+        return False
+    return True
+
+
+def read_nifti(path: Path, voxel_file: Path | None = None) -> StoredVolume:
+    """Read a single file, or the header of a pair and its `voxel_file`."""
     with opened(path) as file:
         header, order = _header(file)
-        if header["datatype"] not in _TYPES:
-            raise JointPriorError("the voxels are colours or complex numbers. Save one channel.")
-        shape = header["dim"][1:][: max(header["dim"][0], 0)].tolist()
-        offset = max(int(header["offset"]), int(header["size"]) + 4)
-        voxels = file.voxels(offset, shape, np.dtype(order + _TYPES[header["datatype"]]))
+    if header["datatype"] not in _TYPES and header["datatype"] not in _COLOURS:
+        raise JointPriorError("the voxels are complex numbers or bits. Save one real channel.")
+    shape = header["dim"][1:][: max(header["dim"][0], 0)].tolist()
+    with opened(voxel_file or path) as file:
+        offset = max(int(header["offset"]), 0 if voxel_file else int(header["size"]) + 4)
+        if count := _COLOURS.get(header["datatype"]):
+            voxels = luminance(
+                np.moveaxis(file.voxels(offset, [count, *shape], np.dtype("u1")), 0, -1)
+            )
+        else:
+            voxels = file.voxels(offset, shape, np.dtype(order + _TYPES[header["datatype"]]))
     slope, intercept = np.nan_to_num(header["scaling"], posinf=0, neginf=0).tolist()
+    scaling = (slope, intercept) if slope else (1, 0)
     with np.errstate(all="ignore"):
-        if slope != 0 and (slope, intercept) != (1, 0):
+        if scaling != (1, 0):
             voxels = voxels.astype(np.promote_types(voxels.dtype, np.float32), copy=False)
             voxels *= slope
             voxels += intercept
-        return voxels, _matrix(header)
+        name, matrix, others = _placement(header)
+        calibrated = name != "pixdim" or bool(header["pixdim"][1:3].all())
+        volume = StoredVolume(voxels, matrix, calibrated, rivals=tuple(others), scaling=scaling)
+        doubt = max((gap(matrix, other, volume.shape) for other in others), default=0)
+    if not doubt > _NEGLIGIBLE * volume.spacing.min():
+        return volume
+    note = (
+        f"Its header can be read two ways, up to {doubt:.3g} mm apart: the qform, the sform and "
+        f"pixdim disagree. The {name} is used, as in Slicer; other programs may differ."
+    )
+    return replace(volume, notes=(note,))
+
+
+def is_sheared(matrix: Array, shape: tuple[int, ...]) -> bool:
+    """True if NIfTI, as Slicer reads it, cannot place these voxels."""
+    finest = np.linalg.norm(matrix[:3, :3], axis=0).min()
+    return bool(gap(matrix, _squared(matrix), shape) > _NEGLIGIBLE * finest)
+
+
+def _squared(matrix: Array) -> Array:
+    """Return the nearest matrix without shear, which is all that a qform can state."""
+    spacing = np.linalg.norm(matrix[:3, :3], axis=0)
+    left, _, right = np.linalg.svd(matrix[:3, :3] / spacing)
+    return affine(left @ right * spacing, matrix[:3, 3])
 
 
 def write_nifti(path: Path, volume: Volume, like: Path | None = None) -> None:
@@ -95,31 +140,46 @@ def _header(file: RawFile) -> tuple[Any, str]:
         if size in _SIZES:
             version = _SIZES.index(size)
             header = file.header(_layout(version, order))
-            if header["magic"] == _MAGIC[version]:
+            if header["magic"] in (_MAGIC[version], _MAGIC[version].replace(b"+", b"i")):
                 return header, order
     raise JointPriorError(
         "this is not a NIfTI file. Give it its own extension, or export it again."
     )
 
 
-def _matrix(header: Any) -> Array:
-    """Choose between the header's two transforms as ITK does, so that Slicer's seeds fit."""
-    spacing = np.abs(header["pixdim"][1:4].astype(float))
-    spacing[~(spacing > 0)] = 1
-    matrix = affine(np.diag(spacing * (-1, -1, 1)))
+def _placement(header: Any) -> tuple[str, Array, list[Array]]:
+    """Return the name and matrix of the transform that ITK chooses, and the other readings.
+
+    Slicer reads through ITK, so its seeds fit only this choice. ITK takes directions and origin
+    from the transform, but the voxel sizes, signs included, from pixdim.
+    """
+    sizes = np.nan_to_num(header["pixdim"][1:4].astype(float), posinf=0, neginf=0)
+    sizes[(sizes == 0) | (np.arange(3) >= header["dim"][0])] = 1
+    stated = {}
     if header["qform_code"] > 0:
-        spacing[2] *= -1 if header["pixdim"][0] < 0 else 1
-        matrix = affine(_rotation(header["quaternion"]) * spacing, header["origin"])
+        signs = (1, 1, -1 if header["pixdim"][0] < 0 else 1)
+        axes = _rotation(header["quaternion"]) * np.abs(sizes) * signs
+        stated["qform"] = affine(axes, header["origin"])
     if header["sform_code"] > 0:
-        sform = np.vstack([header["sform"], (0, 0, 0, 1)])
+        stated["sform"] = sform = np.vstack([header["sform"], (0, 0, 0, 1)])
         if not sform[:3, 2].any():  # Some programs give a lone slice no thickness.
             normal = np.cross(sform[:3, 0], sform[:3, 1])
             sform[:3, 2] = normal / np.linalg.norm(normal)
-        agree = np.allclose(sform, matrix, rtol=0, atol=0.01 * np.abs(spacing).max())
-        if agree or header["qform_code"] <= 0 or header["sform_code"] == _SCANNER:
-            matrix = sform
-    matrix[:3] *= _SCALES.get(header["units"] & 7, 1.0)
-    return matrix
+    stated = stated or {"pixdim": affine(np.diag(np.abs(sizes) * (-1, -1, 1)))}
+    name = next(iter(stated))
+    if len(stated) == 2 and _is_square(stated["sform"]):
+        agree = np.allclose(stated["sform"], stated["qform"], rtol=1e-6, atol=_ITK_TOLERANCE)
+        name = "sform" if agree or header["sform_code"] == _SCANNER else name
+    matrix = stated[name].copy()
+    if _is_square(matrix):  # ITK refuses any other, so there is no reading to agree with.
+        matrix[:3, :3] *= sizes / np.linalg.norm(matrix[:3, :3], axis=0)
+    units = np.diag([_SCALES.get(header["units"] & 7, 1.0)] * 3 + [1])
+    return name, units @ matrix, [units @ each for each in stated.values()]
+
+
+def _is_square(matrix: Array) -> bool:
+    directions = matrix[:3, :3] / np.linalg.norm(matrix[:3, :3], axis=0)
+    return bool(np.abs(directions @ directions.T - np.eye(3)).max() <= _ITK_TOLERANCE)
 
 
 def _rotation(vector: Array) -> Array:
@@ -131,9 +191,9 @@ def _rotation(vector: Array) -> Array:
 
 
 def _describe(volume: Volume, header: Any) -> None:
-    left, _, right = np.linalg.svd(volume.voxel_to_ras[:3, :3] / volume.spacing)
-    handedness = np.sign(np.linalg.det(left @ right))
-    rotation = Rotation.from_matrix(left @ right * (1, 1, handedness))
+    directions = _squared(volume.voxel_to_ras)[:3, :3] / volume.spacing
+    handedness = np.sign(np.linalg.det(directions))
+    rotation = Rotation.from_matrix(directions * (1, 1, handedness))
     header["dim"] = (3, *volume.shape, 1, 1, 1, 1)
     header["pixdim"] = (handedness, *volume.spacing, 1, 1, 1, 1)
     header["units"], header["qform_code"], header["sform_code"] = _MILLIMETRES, _SCANNER, _SCANNER

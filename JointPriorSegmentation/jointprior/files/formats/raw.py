@@ -15,6 +15,7 @@ import numpy as np
 from ...errors import JointPriorError
 from ...imaging.arrays import Array
 from ..limits import DAMAGED, MOST_COMPRESSION, check_claim
+from ..paths import unreadable
 
 _CHUNK = 2**22
 
@@ -55,8 +56,12 @@ def opened(path: Path) -> Iterator[RawFile]:
                 yield RawFile(gzip.GzipFile(fileobj=stream), size * MOST_COMPRESSION)
             else:
                 yield RawFile(stream, size)
-    except (EOFError, OSError, OverflowError, ValueError, zlib.error) as error:
+    except (EOFError, gzip.BadGzipFile, OverflowError, ValueError, zlib.error) as error:
+        if str(error).startswith("Error -4 "):  # Z_MEM_ERROR
+            raise MemoryError from error
         raise JointPriorError(DAMAGED) from error
+    except OSError as error:
+        raise unreadable(path, error) from error
 
 
 def write_raw(path: Path, header: bytes, voxels: Array, dtype: np.dtype[Any]) -> None:

@@ -14,7 +14,10 @@ from ...imaging.arrays import Array, affine, bounding_box
 from ...imaging.volume import Volume
 from ...inputs import Structure
 from ..limits import DAMAGED, MOST_LABEL
-from .itk import LPS_TO_RAS, matrix_of, read_header, read_itk, voxels_of
+from ..masks import Layers, Mask, empty_grid
+from .headed import in_millimetres
+from .itk import matrix_of, read_header, read_itk, voxels_of
+from .stored import LPS_TO_RAS
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,10 @@ def read_segments(path: Path) -> list[Segment]:
         raise JointPriorError(DAMAGED) from error
 
 
-def read_layers(path: Path) -> tuple[Array, Array]:
-    """Return the voxels, indexed [i, j, k, layer], and the voxel-to-RAS matrix."""
+def read_layers(path: Path) -> Layers | None:
+    """Return each segment's mask, or None for a plain NRRD."""
+    if not (segments := read_segments(path)):
+        return None
     image = read_itk(path)
     voxels, matrix = voxels_of(image), matrix_of(image)
     if image.GetDimension() == 4 and image.HasMetaDataKey("Segmentation_Extent"):
@@ -47,10 +52,15 @@ def read_layers(path: Path) -> tuple[Array, Array]:
         except (IndexError, ValueError) as error:
             raise JointPriorError(DAMAGED) from error
         matrix = LPS_TO_RAS @ matrix @ affine(np.eye(3), start)
-    return voxels.reshape(*voxels.shape[:3], -1), matrix
+    layers = voxels.reshape(*voxels.shape[:3], -1)
+    return Layers(
+        empty_grid(layers.shape[:3], in_millimetres(matrix, path)),
+        [segment.structure for segment in segments],
+        [Mask.of(_mask_of(segment, layers)) for segment in segments],
+    )
 
 
-def mask_of(segment: Segment, layers: Array) -> Array:
+def _mask_of(segment: Segment, layers: Array) -> Array:
     if not 0 <= segment.layer < layers.shape[-1]:
         raise JointPriorError(DAMAGED)
     layer = layers[..., segment.layer]

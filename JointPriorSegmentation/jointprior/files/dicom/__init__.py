@@ -1,0 +1,1 @@
+"""DICOM as it is exported: headers, series, pixels, segmentations and structure sets."""

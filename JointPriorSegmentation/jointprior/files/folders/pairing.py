@@ -1,0 +1,205 @@
+"""Which labels belong to which scan, told from references and from what varies in their paths."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial, reduce
+
+from ...errors import JointPriorError
+from ..paths import case_keys, listing
+from .survey import Entry
+from .words import folder_role, is_role_word, words_of
+
+Token = tuple[str, int | None]
+"""A word, or a number with the word before it: "sub-01_T2w" has ("sub", 1) and ("t", 2)."""
+
+Matches = dict[Entry, list[Entry]]
+
+_MOST_SCANS = 50  # Of one patient. A folder with more is a cohort.
+_PIECE = re.compile(r"[^\W_]+")
+_VERSIONS = re.compile(
+    r"(rater|reader|observer|expert|annotator|manual|consensus|pred(iction)?|auto|copy|old|new|"
+    r"backup|final|corrected|edited|v|version|instance)"
+)
+
+
+def paired(labels: Sequence[Entry], images: Sequence[Entry]) -> dict[Entry, Entry]:
+    """Return the image of each label file. Raise if there is none, or if several fit as well."""
+    found: Matches = {}
+    for rule in (_by_reference, _by_name, _by_containment):
+        found = {label: fits for label, fits in rule(labels, images) if fits} | found
+    # Numbers alone pair "a_1" with "b_1", so they count only where the names explain little.
+    if 2 * len(found) < len(labels):
+        found = {label: fits for label, fits in _by_numbers(labels, images) if fits} | found
+    for label in labels:
+        if len(found.get(label, ())) > 1:
+            raise JointPriorError(
+                f"{label.path}: it could label {listing(found[label])}. Choose with --series, "
+                "remove the others, or list the pairs in a CSV."
+            )
+        if label not in found:
+            used = {fits[0] for fits in found.values()}
+            spare = [image for image in images if image not in used]
+            others = f" Without labels: {listing(spare)}." if spare else ""
+            raise JointPriorError(
+                f"{label.path}: no image has this name.{others} Add it, drop the case, or list the "
+                "pairs in a CSV."
+            )
+    return {label: found[label][0] for label in labels}
+
+
+def structure_names(masks: Sequence[Entry], image: Entry | None) -> list[str] | None:
+    """Name each of a case's masks by what its path adds to the case's name.
+
+    Returns None if they look like versions of one labelmap, rather than different structures.
+    """
+    paths = [[_PIECE.findall(part) for part in mask.parts] for mask in masks]
+    case = {
+        piece.casefold() for part in (image or masks[0]).parts for piece in _PIECE.findall(part)
+    }
+    case &= set.intersection(*({p.casefold() for part in path for p in part} for path in paths))
+
+    def is_padding(piece: str) -> bool:
+        word = piece.casefold()
+        return word in case or word == "desc" or is_role_word(word)
+
+    def name(path: list[list[str]]) -> str:
+        for pieces in reversed(path):
+            if kept := [k for k, piece in enumerate(pieces) if not is_padding(piece)]:
+                return "_".join(pieces[kept[0] : kept[-1] + 1])
+        return ""
+
+    names = [name(path) for path in paths]
+    if len(set(names)) < len(names):  # The files have one name, so the folders tell them apart.
+        names = [name(path[:-1]) for path in paths]
+    is_version = any(_VERSIONS.fullmatch(word) for each in names for word in words_of(each))
+    distinct = all(names) and len({each.casefold() for each in names}) == len(names)
+    return names if distinct and not is_version else None
+
+
+def _by_reference(
+    labels: Sequence[Entry], images: Sequence[Entry]
+) -> Iterator[tuple[Entry, list[Entry]]]:
+    index = _index(images, lambda image: image.series and image.series.header.series)
+    for label in labels:
+        uids = label.annotation.refers_to if label.annotation else ()
+        fits = [image for uid in dict.fromkeys(uids) for image in index.get(uid, ())]
+        yield label, fits if len(fits) == 1 else []
+
+
+def _by_name(
+    labels: Sequence[Entry], images: Sequence[Entry]
+) -> Iterator[tuple[Entry, list[Entry]]]:
+    """Equal paths, apart from the folders of each role and from endings such as `_seg`."""
+    indices = [_index(images, partial(_name, bareness)) for bareness in (0, 1)]
+    for label in labels:
+        fits = (index.get(_name(bareness, label)) for index in indices for bareness in (0, 1))
+        yield label, next(filter(None, fits), [])
+
+
+def _by_containment(
+    labels: Sequence[Entry], images: Sequence[Entry]
+) -> Iterator[tuple[Entry, list[Entry]]]:
+    """All that sets an image apart is in its label's path too, or else the other way round."""
+    tokens = {entry: frozenset(_tokens(entry)) for entry in (*labels, *images)}
+    own_images, own_labels = _Parts(images, tokens), _Parts(labels, tokens)
+    holders = defaultdict(list)
+    for image in images:
+        for label in own_labels.within(tokens[image]):
+            holders[label].append(image)
+    for label in labels:
+        fits = own_images.within(tokens[label])
+        most = max((len(own_images.varying[image]) for image in fits), default=0)
+        fits = [image for image in fits if len(own_images.varying[image]) == most]
+        # Failing that, the scans in the same folder of one patient are candidates.
+        yield label, fits or holders[label] or _neighbours(label, own_images)
+
+
+def _by_numbers(
+    labels: Sequence[Entry], images: Sequence[Entry]
+) -> Iterator[tuple[Entry, list[Entry]]]:
+    """Equal numbers after different words, as in "ct_7" and "liver_007"."""
+    keys: dict[Entry, Hashable] = {}
+    for side in (labels, images):
+        tokens = {entry: list(_tokens(entry)) for entry in side}
+        common = _common([frozenset(each) for each in tokens.values()])
+        for entry, own in tokens.items():
+            numbers = (token[1] for token in own if token not in common and token[1] is not None)
+            keys[entry] = tuple(dict.fromkeys(numbers))
+    index = _index(images, keys.get)
+    return ((label, index.get(keys[label], []) if keys[label] else []) for label in labels)
+
+
+class _Parts:
+    """The varying tokens of one side's paths, each filed under its rarest, for a quick search."""
+
+    def __init__(self, entries: Sequence[Entry], tokens: dict[Entry, frozenset[Token]]) -> None:
+        common = _common([tokens[entry] for entry in entries])
+        self.varying = {entry: tokens[entry] - common for entry in entries}
+        self.counts = counts = Counter(token for own in self.varying.values() for token in own)
+        self._filed = _index(
+            entries,
+            lambda entry: min(self.varying[entry], key=lambda t: (counts[t], str(t)), default=None),
+        )
+        self.by_folder = _index(entries, _folder)
+
+    def within(self, tokens: frozenset[Token]) -> list[Entry]:
+        filed = (entry for token in sorted(tokens, key=str) for entry in self._filed.get(token, ()))
+        return [entry for entry in filed if self.varying[entry] <= tokens]
+
+
+def _neighbours(label: Entry, images: _Parts) -> list[Entry]:
+    """Return the scans of a label's own patient folder, if their names do not contradict it."""
+    own = {word: number for word, number in _tokens(label) if number is not None}
+    words = {word for word, _ in _tokens(label)}
+    fits = (
+        images.by_folder.get(_folder(label), [])
+        if _folder(label) and len(images.by_folder) > 1
+        else []
+    )
+    if len(fits) > _MOST_SCANS:
+        return []
+    return [
+        image
+        for image in fits
+        if all(
+            own.get(word, number) == number for word, number in _tokens(image) if number is not None
+        )
+        # A word that no other scan has is a patient's name, where "t1" or "ct" would recur.
+        if all(word in words or images.counts[word, None] != 1 for word, _ in _tokens(image))
+    ]
+
+
+def _folder(entry: Entry) -> tuple[str, ...]:
+    return tuple(part.casefold() for part in entry.parts[:-1] if not folder_role(part))
+
+
+def _name(bareness: int, entry: Entry) -> Hashable:
+    return _folder(entry), case_keys(entry.parts[-1])[bareness]
+
+
+def _tokens(entry: Entry) -> Iterator[Token]:
+    for part in (*_folder(entry), entry.parts[-1]):
+        lead = ""
+        for word in words_of(part):
+            if word.isdecimal():
+                yield lead, int(word[:99])
+                lead += "#"
+            elif not is_role_word(word):
+                yield word, None
+                lead = word
+
+
+def _common(tokens: Sequence[frozenset[Token]]) -> frozenset[Token]:
+    return reduce(frozenset.intersection, tokens) if len(tokens) > 1 else frozenset()
+
+
+def _index(
+    entries: Sequence[Entry], key: Callable[[Entry], Hashable]
+) -> dict[Hashable, list[Entry]]:
+    index = defaultdict(list)
+    for entry in entries:
+        index[key(entry)].append(entry)
+    return index
