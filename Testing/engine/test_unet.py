@@ -1,0 +1,68 @@
+"""The convolutional network: its convolution, its gradients, and that it learns."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from jointprior import finish
+from jointprior.learning.fitting import IGNORED, Batch, fit, loss_and_error
+from jointprior.learning.sheets import Sheet
+from jointprior.learning.unet import Pass, UNet
+
+
+@pytest.mark.parametrize("kernel", [(3, 3), (3, 3, 3), (3, 1, 3)])
+def test_a_convolution_is_scipys(kernel):
+    random, shape = np.random.default_rng(0), (5, 4, 6)[: len(kernel)]
+    cells, weights = random.normal(size=(2, *shape, 3)), random.normal(size=(*kernel, 3, 2))
+    sheet = Sheet(2, shape, kernel)
+    total = sheet.zeros(2, float)
+    sheet.convolve(sheet.holding(cells), weights.reshape(-1, 3, 2), total)
+    for image, found in zip(cells, sheet.cells(total), strict=True):
+        parts = [ndimage.correlate(image[..., c], weights[..., c, 1], mode="constant") for c in range(3)]
+        assert found[..., 1] == pytest.approx(sum(parts))
+
+
+@pytest.mark.parametrize("spacing", [(1, 1), (1, 1, 1), (1, 1, 4)])
+def test_every_gradient_matches_finite_differences(spacing):
+    random = np.random.default_rng(1)
+    network = UNet.untrained(np.array(spacing, float), (3, 4, 5), guides=2, classes=3)
+    weights = {k: v + random.normal(0, 0.1, v.shape) for k, v in network.weights.items()}
+    network = replace(network, weights=weights)
+    shape = network.multiple * [2, 1, 1][: len(spacing)]
+    images = random.normal(size=(2, *shape))
+    guides = random.normal(size=(2, *shape // network.block, 2))
+    labels = network.like_logits(random.choice([0, 1, 2, IGNORED], images.shape).astype("u1"))
+
+    def loss():
+        return loss_and_error(Pass(network, images, guides).logits, labels)[0]
+
+    through = Pass(network, images, guides)
+    slopes = through.slopes(loss_and_error(through.logits, labels)[1])
+    for name, values in weights.items():
+        step = 1e-7 * random.normal(size=values.shape)
+        values += step
+        above = loss()
+        values -= 2 * step
+        rise = (above - loss()) / 2
+        values += step
+        assert abs(rise) > 1e-13, name
+        assert (slopes[name] * step).sum() == pytest.approx(rise, rel=1e-3, abs=1e-15), name
+
+
+def test_it_learns_to_tell_discs_in_noise():
+    random = np.random.default_rng(2)
+
+    def batches():
+        while True:
+            offsets = np.indices((32, 32)) - random.uniform(8, 24, (4, 2, 1, 1))
+            discs = np.hypot(offsets[:, 0], offsets[:, 1]) < 6
+            images = (discs + random.normal(0, 0.7, discs.shape)).astype("f4")
+            yield Batch(images, np.zeros((4, 16, 16, 0), "f4"), discs.astype("u1"))
+
+    untrained = UNet.untrained(np.ones(2), (8, 16), guides=0, classes=2)
+    network = finish(fit(untrained, batches(), 120, ""))
+    images, guides, discs = next(batches())
+    found = network.probabilities(images[0], guides[0]).argmax(axis=-1)
+    assert 2 * (found & discs[0]).sum() / (found.sum() + discs[0].sum()) > 0.9
