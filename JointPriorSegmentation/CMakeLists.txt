@@ -43,6 +43,7 @@ set(MODULE_PYTHON_SCRIPTS
   JointPriorSegmentation.py
   jointprior/__init__.py
   jointprior/__main__.py
+  jointprior/cautions.py
   jointprior/cli/__init__.py
   jointprior/cli/cluster.py
   jointprior/cli/cohort.py
@@ -111,12 +112,17 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/imaging/grid.py
   jointprior/imaging/interpolation.py
   jointprior/imaging/labelmaps.py
+  jointprior/imaging/padding.py
   jointprior/imaging/raster.py
   jointprior/imaging/scan.py
   jointprior/imaging/volume.py
   jointprior/inputs.py
   jointprior/learning/__init__.py
+  jointprior/learning/augmentation.py
+  jointprior/learning/fitting.py
   jointprior/learning/perceptron.py
+  jointprior/learning/sheets.py
+  jointprior/learning/unet.py
   jointprior/levelset/__init__.py
   jointprior/levelset/cache.py
   jointprior/levelset/contour.py
@@ -129,6 +135,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/methods/atlas_mixture.py
   jointprior/methods/auto.py
   jointprior/methods/common.py
+  jointprior/methods/guided.py
   jointprior/methods/method.py
   jointprior/methods/neighbors.py
   jointprior/methods/yang2004.py
@@ -152,14 +159,34 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/priors/appearance/voters.py
   jointprior/priors/appearance/votes.py
   jointprior/priors/cases.py
+  jointprior/priors/first_contours.py
+  jointprior/priors/hints.py
   jointprior/priors/locator.py
   jointprior/priors/model.py
   jointprior/priors/neighbors.py
+  jointprior/priors/networks/__init__.py
+  jointprior/priors/networks/belief.py
+  jointprior/priors/networks/finding.py
+  jointprior/priors/networks/greys.py
+  jointprior/priors/networks/hypotheses.py
+  jointprior/priors/networks/lessons.py
+  jointprior/priors/networks/networks.py
+  jointprior/priors/networks/plans.py
+  jointprior/priors/networks/refiner.py
+  jointprior/priors/networks/scout.py
+  jointprior/priors/networks/teaching.py
+  jointprior/priors/networks/variation.py
+  jointprior/priors/networks/views.py
+  jointprior/priors/opinions.py
   jointprior/priors/placement.py
   jointprior/priors/pose.py
   jointprior/priors/posed_shape.py
+  jointprior/priors/reading.py
+  jointprior/priors/record.py
   jointprior/priors/seed.py
+  jointprior/priors/shape_fit.py
   jointprior/priors/shapes.py
+  jointprior/priors/variants.py
   jointprior/progress.py
   jointprior/registration/__init__.py
   jointprior/registration/affine.py
@@ -168,12 +195,20 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/registration/rotations.py
   jointprior/registration/search.py
   jointprior/running/__init__.py
+  jointprior/running/cautioning.py
   jointprior/running/certainty.py
+  jointprior/running/clicks.py
+  jointprior/running/confidence.py
   jointprior/running/constraints.py
+  jointprior/running/labels.py
+  jointprior/running/obeying.py
+  jointprior/running/regions.py
   jointprior/running/result.py
   jointprior/running/run.py
   jointprior/running/seeding.py
   jointprior/running/segmenting.py
+  jointprior/running/starts.py
+  jointprior/running/steering.py
   jointprior/settings.py
   jointprior/terms/__init__.py
   jointprior/terms/adaptive.py
@@ -182,6 +217,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/terms/attraction.py
   jointprior/terms/competition.py
   jointprior/terms/corrections.py
+  jointprior/terms/guidance.py
   jointprior/terms/local_region.py
   jointprior/terms/neighbor_distance.py
   jointprior/terms/region.py
@@ -190,7 +226,11 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/terms/shape.py
   jointprior/terms/smoothness.py
   jointprior/training/__init__.py
+  jointprior/training/checks.py
+  jointprior/training/effort.py
+  jointprior/training/modelling.py
   jointprior/training/prior.py
+  jointprior/training/schooling.py
   jointprior/training/steps.py
   jointprior/validation/__init__.py
   jointprior/validation/figures.py

@@ -3,21 +3,24 @@
 The names listed here are the public API. Every submodule is private.
 """
 
+from .cautions import Caution
 from .errors import JointPriorError
 from .files import read_cases, read_image, read_seeds, write_labels
 from .imaging import Volume
-from .inputs import Atlas, Case, Corrections, Seeds, Structure
+from .inputs import Atlas, Case, Corrections, Seeds, Start, Structure
 from .methods import METHODS
 from .progress import Progress, finish
 from .running import Measurement, Result, Run, segment, start_steps
-from .training import Prior, add_case_steps, train, train_steps
+from .training import EFFORTS, Prior, add_case_steps, train, train_steps
 
 __version__ = "1.0.0"
 
 __all__ = [
+    "EFFORTS",
     "METHODS",
     "Atlas",
     "Case",
+    "Caution",
     "Corrections",
     "JointPriorError",
     "Measurement",
@@ -26,6 +29,7 @@ __all__ = [
     "Result",
     "Run",
     "Seeds",
+    "Start",
     "Structure",
     "Volume",
     "add_case_steps",

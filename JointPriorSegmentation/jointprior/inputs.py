@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import colorsys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -65,14 +66,57 @@ class Seeds:
 
 @dataclass(frozen=True)
 class Corrections:
-    """Hard constraints, on any grid.
+    """What the user knows better. All of it holds in the result.
 
-    The non-zero voxels of `include` keep their label, and those of `exclude` stay background.
-    Where both are set, `include` wins.
+    Parameters
+    ----------
+    include, exclude : Volume, optional
+        Strokes, on any grid. The non-zero voxels of `include` keep their label, and those of
+        `exclude` stay background. Where both are set, `include` wins.
+    clicks : mapping of label or name to RAS points (point, 3)
+        Label 0 means outside every structure. A click in the middle of an error mends all of it,
+        and moves the structures if they were in the wrong place.
+    boundary : mapping of label or name to RAS points (point, 3)
+        Points to which a structure's boundary is dragged.
+    locked : collection of labels
+        Structures that stay as they are when first listed, while their neighbours move.
+
+    Examples
+    --------
+    >>> jp.Corrections(clicks={2: [[10.0, -4.5, 7.0]], 0: [[14.0, -4.5, 7.0]]}).include is None
+    True
     """
 
     include: Volume | None = None
     exclude: Volume | None = None
+    clicks: Mapping[Any, ArrayLike] = field(default_factory=dict)
+    boundary: Mapping[Any, ArrayLike] = field(default_factory=dict)
+    locked: Collection[int] = ()
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where `auto` should begin, if not at the best place that it finds.
+
+    Parameters
+    ----------
+    labels : Volume, optional
+        An existing segmentation with the prior's label values, on any grid, to be refined.
+    place : int
+        Which of the plausible places to take: 0 is the best, up to `Run.place_count` - 1.
+    moves : mapping of label to a 4 x 4 matrix
+        Acts on the RAS points of the start. Label 0 moves all the structures together.
+
+    Examples
+    --------
+    >>> shift = np.eye(4)
+    >>> shift[0, 3] = 12
+    >>> start = jp.Start(moves={0: shift})  # Everything 12 mm to the right.
+    """
+
+    labels: Volume | None = None
+    place: int = 0
+    moves: Mapping[int, ArrayLike] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ The keys here are the format. A class or an attribute may be renamed freely, by 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,22 +15,38 @@ from ..imaging.arrays import Array
 from ..imaging.raster import Raster
 from ..inputs import Structure
 from ..learning.perceptron import Network
+from ..learning.unet import UNet
 from ..priors.appearance.appearance import Appearance
 from ..priors.appearance.layout import Layout
 from ..priors.appearance.voters import Voters
-from ..priors.cases import Crop
+from ..priors.cases import Crop, Overview
 from ..priors.locator import Locator
 from ..priors.model import Model
 from ..priors.neighbors import Landmarks, Neighbors, Pair
+from ..priors.networks.networks import Networks
+from ..priors.networks.refiner import Refiner
+from ..priors.networks.scout import Scout
+from ..priors.networks.variation import Symmetry
+from ..priors.record import TrainingRecord
 from ..priors.shapes import Intensities, ShapeModel
 from ..registration.mean_image import MeanImage
 from .archive import archive_bytes, read_archive, write_archive
 from .records import Many, Maybe, Numbers, Plain, Reading, Record, Table
 
-VERSION = 1
+VERSION = 2
 
-_MIGRATIONS: dict[int, Callable[[dict[str, Any], dict[str, Array]], None]] = {}
-"""By format: what changes its record and its arrays, in place, into the next format's."""
+
+def _from_format_1(model: dict[str, Any]) -> None:
+    """Format 2 adds the networks, what they learn from, the training record and terminology."""
+    model.update(networks=None, record=None)
+    for structure in model["structures"]:
+        structure.update(terminology="")
+    for case in model["cases"]:
+        case.update(overview=None)
+
+
+_MIGRATIONS = {1: _from_format_1}
+"""By format: what changes its record, in place, into the next format's."""
 
 _REAL, _WHOLE = Plain(float), Plain(int)
 _VECTOR, _ROTATION = Numbers("f", "space"), Numbers("f", "space space")
@@ -43,7 +58,9 @@ def _raster(values: Numbers = _FIELD) -> Record:
 
 
 _MEAN_IMAGE = Record(MeanImage, mean=_raster(), weights=_FIELD)
-_STRUCTURE = Record(Structure, label=_WHOLE, name=Plain(str), color=Many(_REAL, "colours"))
+_STRUCTURE = Record(
+    Structure, label=_WHOLE, name=Plain(str), color=Many(_REAL, "colours"), terminology=Plain(str)
+)
 _CROP = Record(
     Crop,
     "lattice",
@@ -51,6 +68,11 @@ _CROP = Record(
     image=Maybe(Numbers("u", "*lattice")),
     axes=_ROTATION,
     volumes_ml=Numbers("f", "structures"),
+    overview=Maybe(
+        Record(
+            Overview, "whole", labels=_raster(Numbers("u", "*whole")), image=Numbers("u", "*whole")
+        )
+    ),
 )
 _LOCATOR = Record(
     Locator,
@@ -128,8 +150,46 @@ _APPEARANCE = Record(
     ),
     misfits=Numbers("f", "lessons"),
 )
+_UNET = Record(
+    UNet.checked,
+    "levels",
+    pools=Numbers("i", "levels space"),
+    kernels=Numbers("i", "levels space"),
+    weights=Table(_Layer("f", "...")),
+)
+_NETWORKS = Record(
+    Networks,
+    "lattice",
+    scout=Record(Scout, network=_UNET, spacing=_VECTOR, extent=_REAL),
+    refiner=Record(
+        Refiner, network=_UNET, spacing=_VECTOR, guide=_raster(Numbers("f", "*lattice guides"))
+    ),
+    symmetries=Many(
+        Record(
+            Symmetry, matrix=Numbers("f", "space+1 space+1"), partners=Numbers("i", "structures")
+        )
+    ),
+)
+_RECORD = Record(
+    TrainingRecord,
+    effort=Plain(str),
+    left_out=Numbers("f", "marks structures", finite=False),
+    volumes_ml=Numbers("f", "seen structures"),
+    pixel_sizes=Numbers("f", "seen"),
+    sides=Numbers("f", "seen"),
+    in_pieces=Numbers("b", "structures"),
+    most_cut=Numbers("f", "structures"),
+)
+
+
+def _model(record: TrainingRecord | None, **fields: Any) -> Model:
+    if record is None:  # Format 1, whose training was what is now called quick.
+        record = TrainingRecord.of(fields["cases"], "quick")
+    return Model(record=record, **fields)
+
+
 _MODEL = Record(
-    Model,
+    _model,
     structures=Many(_STRUCTURE, "structures"),
     cases=Many(_CROP, "cases"),
     poses=Numbers("f", "cases space+1 space+1"),
@@ -137,7 +197,9 @@ _MODEL = Record(
     shapes=Many(_SHAPE, "structures"),
     neighbors=_NEIGHBORS,
     defaults=Table(Table(_REAL)),
+    record=Maybe(_RECORD),
     appearance=Maybe(_APPEARANCE),
+    networks=Maybe(_NETWORKS),
 )
 
 
@@ -156,9 +218,9 @@ def read_prior(source: str | os.PathLike[str] | bytes, name: str = "") -> Model:
     try:
         record = header["model"]
         for version in range(header["version"], VERSION):
-            _MIGRATIONS[version](record, arrays)
+            _MIGRATIONS[version](record)
         model: Model = _MODEL.read(record, "model", Reading(arrays, {"colours": 3}))
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise JointPriorError(
             f"{name}: the prior is incomplete or damaged ({error}). Train it again."
         ) from error

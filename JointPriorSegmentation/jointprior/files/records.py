@@ -60,6 +60,7 @@ class Numbers:
 
     `axes` names each axis, and axes of one name must agree throughout the file. "space" is 2 or
     3, "space+1" is one more, "*name" stands for that many axes, and a number stands for itself.
+    "..." alone allows any shape.
     """
 
     def __init__(self, kinds: str, axes: str, *, finite: bool = True) -> None:
@@ -77,7 +78,8 @@ class Numbers:
             raise ValueError(f"{place} holds {array.dtype}")
         if self._finite and array.dtype.kind == "f" and not np.isfinite(array).all():
             raise ValueError(f"{place} is not finite")
-        self._check_shape(list(array.shape), place, reading)
+        if self._axes != ["..."]:
+            self._check_shape(list(array.shape), place, reading)
         return array
 
     def _check_shape(self, shape: list[int], place: str, reading: Reading) -> None:

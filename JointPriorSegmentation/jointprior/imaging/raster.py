@@ -106,6 +106,16 @@ class Raster:
             )
         return onto.holding(values)
 
+    def nearest_on(self, onto: Raster) -> Array:
+        """Return the nearest values on a lattice with the same axes, and zero beyond the border."""
+        values = self.values
+        for axis, size in enumerate(self.shape):
+            positions = onto.origin[axis] + onto.spacing[axis] * np.arange(onto.shape[axis])
+            rows = np.floor((positions - self.origin[axis]) / self.spacing[axis] + 0.501)
+            values = values.take(rows.astype(int), axis, mode="clip")
+            values[(slice(None),) * axis + ((rows < 0) | (rows >= size),)] = 0
+        return values
+
     def factors(self, step: float) -> Array:
         """Return the whole number of voxels on each axis that comes nearest to `step`."""
         most = np.maximum(np.array(self.shape) // 2, 1)

@@ -24,6 +24,7 @@ class Scan:
 
     def __init__(self, volume: Volume) -> None:
         self.volume = canonical(volume)
+        self.calibrated = volume.calibrated
         self.ndim = sum(size > 1 for size in self.volume.shape)
         if self.ndim < 2:
             raise JointPriorError("The image is a single line of voxels. Give a 2D or 3D image.")
@@ -39,12 +40,31 @@ class Scan:
         rotation: Array = left @ right
         return rotation
 
+    def mirrored(self) -> tuple[Scan, Array]:
+        """Return the scan with left and right exchanged, and the map between the two's positions."""
+        flip = affine(np.eye(self.ndim))
+        flip[0, [0, -1]] = -1, self.raster.corners()[0, -1]
+        return Scan(Volume(self.volume.voxels[::-1], self.volume.voxel_to_ras)), flip
+
+    def to_ras(self, points: Array) -> Array:
+        """Return the RAS positions of the scan's own millimetres (axis, point)."""
+        index = np.pad(self.raster.index(points), [(0, 3 - self.ndim), (0, 0)])
+        return transform(self.volume.voxel_to_ras, index)
+
     def squeezed(self, volume: Volume) -> Array:
         return volume.voxels[..., 0] if self.ndim == 2 else volume.voxels
 
     def voxel_coordinates(self, ras: Array) -> Array:
         """Return the three voxel coordinates of RAS points (axis, point)."""
         return transform(np.linalg.inv(self.volume.voxel_to_ras), ras)
+
+    def reduced(self, factors: Array, box: Box | None = None) -> Raster:
+        """Return a clean copy with `factors` voxels joined, reading two or so of each few."""
+        raster = self.raster if box is None else self.raster.cropped(box)
+        stride = np.where(factors % 2 == 0, np.maximum(factors // 2, 1), 1)
+        values = raster.values[tuple(slice(None, None, skip) for skip in stride)]
+        sparse = Raster(cleaned(values), raster.spacing * stride, raster.origin)
+        return sparse.shrunk(factors // stride)
 
     def overview(self, step: float, box: Box | None = None) -> Raster:
         """Return a clean copy with about `step` mm between voxels, without reading every voxel."""
@@ -91,6 +111,12 @@ def thick_axis(spacing: Array) -> int | None:
     """Return the axis along which a 3D image is a stack of thick slices, if it is one."""
     is_stack = len(spacing) == 3 and spacing.max() >= _THICK_SLICE_RATIO * np.median(spacing)
     return int(spacing.argmax()) if is_stack else None
+
+
+def fine_axes(spacing: Array) -> Array:
+    """Mark the axes along which an image may be turned and bent: all but a thick one."""
+    fine: Array = np.arange(len(spacing)) != thick_axis(spacing)
+    return fine
 
 
 def cleaned(values: Array) -> Array:

@@ -93,18 +93,17 @@ class _Optimiser:
 
     def step(self, slopes: dict[str, Array], pace: float) -> None:
         self._count += 1
-        for name, weights in self._weights.items():
-            slope, mean = slopes[name], self._means[name]
-            slope += 1e-14  # Against denormals, in units that have gone silent.
+        for name, slope in slopes.items():
+            weights, mean = self._weights[name], self._means[name]
             mean *= _MOMENTUM
-            mean += slope
+            mean += slope + 1e-14  # Against denormals, in units that have gone silent.
             if weights.ndim == 3 or name.startswith("lift"):
                 ahead = (slope + _MOMENTUM * mean).reshape(-1, weights.shape[-1])
                 weights *= 1 - pace * _RATE * _DECAY
                 weights -= _orthogonal(ahead, pace * _RATE).reshape(weights.shape)
             else:
                 power = self._powers[name]
-                power += (1 - _SMOOTHING) * (slope * slope - power)
+                power += (1 - _SMOOTHING) * (slope * slope + 1e-28 - power)
                 size = np.sqrt(power / (1 - _SMOOTHING**self._count)) + 1e-9
                 weights -= pace * _ADAM_RATE * (1 - _MOMENTUM) * mean / size
 

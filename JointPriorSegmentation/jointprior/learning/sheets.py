@@ -77,7 +77,7 @@ class Sheet:
             images[(slice(None),) * (axis + 1) + (slice(size, None),)] = 0
 
     def _images(self, rows: Array) -> Array:
-        return rows[self._first : self._end].reshape(self.batch, *self._padded, -1)
+        return rows[self._first : self._end].reshape(self.batch, *self._padded, rows.shape[1])
 
     def _tiles(self, weights: Array) -> Iterator[tuple[int, int]]:
         length = max(_TILE // weights[0].size, 64)
@@ -107,4 +107,4 @@ def block_sums(cells: Array, factors: tuple[int, ...]) -> Array:
 
 def add_to_blocks(cells: Array, factors: tuple[int, ...], coarse: Array) -> None:
     for corner in corners_of(cells, factors):
-        corner += coarse
+        np.add(corner, coarse, out=corner)

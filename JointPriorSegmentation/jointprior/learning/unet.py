@@ -35,7 +35,10 @@ class UNet:
     def untrained(
         cls, spacing: Array, widths: Sequence[int], guides: int, classes: int, seed: int = 0
     ) -> UNet:
-        """Plan a network for voxels of `spacing`, with `guides` smooth channels beside the image."""
+        """Plan a network for voxels of `spacing`, with `guides` smooth channels beside the image.
+
+        The guides enter the first layer, and also bypass all layers to add to the logits.
+        """
         pools, kernels = [], []
         for _ in widths:
             pools.append(1 + (spacing <= _POOLED_WITHIN * spacing.min()))
@@ -45,10 +48,31 @@ class UNet:
         weights = {}
         for name, shape in weight_shapes(np.array(pools), kernels, widths, guides, classes).items():
             # A layer that adds to its input, or to another's output, starts weak.
-            gain = 2.0 if name.startswith("enter") else 0.3 * (len(shape) > 1 and name != "head")
+            gain = (
+                2.0
+                if name.startswith("enter")
+                else 0.3 * (len(shape) > 1 and name not in ("head", "bypass"))
+            )
             spread = math.sqrt(gain / max(math.prod(shape[:-1]), 1))
             weights[name] = (spread * random.standard_normal(shape)).astype(np.float32)
         return cls(np.array(pools), np.array(kernels), weights)
+
+    @classmethod
+    def checked(cls, pools: Array, kernels: Array, weights: dict[str, Array]) -> UNet:
+        """Return a network from stored parts, or raise ValueError if they do not fit together."""
+        widths = [len(weights[f"down{level}.bias"]) for level in range(len(pools))]
+        classes = len(weights["head.bias"]) // max(int(pools[0].prod()), 1)
+        shapes = weight_shapes(pools, list(kernels), widths, len(weights["guide"]), classes)
+        planned = np.isin(pools, (1, 2)).all() and np.isin(kernels, (1, 3)).all()
+        if not planned or shapes != {name: each.shape for name, each in weights.items()}:
+            raise ValueError("a network's layers do not fit together")
+        return cls(pools, kernels, {k: v.astype(np.float32) for k, v in weights.items()})
+
+    def start_from_guides(self, gain: float, bias: float) -> None:
+        """Make the logit of class k + 1 start as `gain` times guide k, plus `bias`."""
+        bypass = self.weights["bypass"]
+        bypass[:, 1:] = gain * np.eye(len(bypass), bypass.shape[1] - 1)
+        self.weights["head.bias"][math.prod(self.block) :] = bias
 
     @property
     def block(self) -> tuple[int, ...]:
@@ -79,7 +103,7 @@ def weight_shapes(
     pools: Array, kernels: Sequence[Array], widths: Sequence[int], guides: int, classes: int
 ) -> dict[str, tuple[int, ...]]:
     block = int(pools[0].prod())
-    shapes: dict[str, tuple[int, ...]] = {"guide": (guides, widths[0])}
+    shapes: dict[str, tuple[int, ...]] = {"guide": (guides, widths[0]), "bypass": (guides, classes)}
     for level, (before, width) in enumerate(zip([block, *widths], widths, strict=False)):
         taps = int(kernels[level].prod())
         for layer, inputs in [("enter", before), ("down", width), ("up", width)]:
@@ -104,9 +128,12 @@ class Pass:
         logits = self._weights["head"].T @ self._features.T
         logits += self._weights["head.bias"][:, None]
         self.logits: Array = logits.reshape(-1, math.prod(network.block), logits.shape[1])
+        self._guide_rows = guides.reshape(len(self._features), guides.shape[-1])
+        self.logits += (self._weights["bypass"].T @ self._guide_rows.T)[:, None]
 
     def slopes(self, error: Array) -> dict[str, Array]:
         """Return the gradient by each weight, given that by the logits."""
+        self._slopes["bypass"] = (error.sum(axis=1) @ self._guide_rows).T
         error = error.reshape(-1, error.shape[-1])
         self._slopes["head"] = (error @ self._features).T
         self._slopes["head.bias"] = error.sum(axis=1)
@@ -119,9 +146,10 @@ class Pass:
         """Run one level and all below it, on (batch, ..., channel)."""
         network, weights = self._network, self._weights
         sheet = Sheet(len(cells), cells.shape[1:-1], tuple(network.kernels[level].tolist()))
-        start = sheet.zeros(weights[f"enter{level}"].shape[-1], cells.dtype)
         guides = sheet.holding(self._guides) if level == 0 else None
-        if guides is not None:
+        if guides is None:
+            start = sheet.zeros(weights[f"enter{level}"].shape[-1], cells.dtype)
+        else:
             start = guides @ weights["guide"]
         rows, enter_back = self._layer(f"enter{level}", sheet, sheet.holding(cells), start)
         rows, down_back = self._layer(f"down{level}", sheet, rows)

@@ -1,10 +1,18 @@
-"""`auto`: the shape-intensity prior, the neighbours and a learned appearance, in one evolution."""
+"""`auto`: the networks, the voters, the shape prior and the neighbours, in one evolution."""
 
 from __future__ import annotations
 
-from ..priors.appearance.appearance import judge
-from ..priors.posed_shape import PosedShape
-from ..progress import Progress, Task, portion
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..cautions import Caution
+from ..levelset.term import Term
+from ..priors.first_contours import first_contours
+from ..priors.hints import Hints
+from ..priors.networks.finding import same_place
+from ..priors.networks.hypotheses import Hypothesis, obedience
+from ..priors.reading import Reading, Wishes, places, read
+from ..progress import Progress, Task
 from ..terms.appearance import APPEARANCE_WEIGHT, LearnedAppearance
 from ..terms.competition import COMPETITION, Competition
 from ..terms.local_region import LocalRegion
@@ -13,53 +21,76 @@ from ..terms.repulsion import REPULSION, Repulsion
 from ..terms.scaled import Scaled
 from ..terms.shape import COUPLING, FLEXIBILITY, SHAPE_WEIGHT, ShapePull
 from ..terms.smoothness import Smoothness
-from .common import PRIOR_PARAMETERS, posed_shapes, prior_stage
-from .method import Method, Request, Stage, with_defaults
+from ..training.prior import model_of
+from .common import PRIOR_PARAMETERS, prior_stage
+from .guided import GuidedRequest, ReadStage
+from .method import Method, Request, with_defaults
 from .neighbors import best_region
 
 # Without the appearance model, the two terms that only advise it must do all the work.
 _UNAIDED_GAIN = 2.3
-_UNLIKE = (
-    "The image is unlike the training images: even warped, it differs from their mean far more "
-    "than they do. Check the result."
-)
+# The refiner sees the mean shapes itself, so beside it the shape's pull counts for less.
+_SHAPE_BESIDE_NETWORKS = 0.6
+_MORE_OBEDIENT = 0.05  # How much better another pose must meet the hints, to replace this one.
 
 
-def _start(request: Request) -> Task[Stage]:
-    shapes = yield from portion(posed_shapes(request), 0, 0.25)
-    placement = shapes[0].placement
-    model = placement.model
-    if model.appearance is None:
-        return _without_appearance(request, shapes)
-    poses = [shape.pose for shape in shapes]
-    task = judge(model.appearance, placement.window, placement.image, placement.pose, poses)
-    verdict = yield from portion(task, 0.25, 1)
+def _start(request: Request) -> Task[ReadStage]:
+    assert request.prior is not None
+    seeds, structures = request.seeds, request.prior.structures
+    inside = {
+        k: seeds[each.label].points for k, each in enumerate(structures) if each.label in seeds
+    }
+    wishes = request.wishes if isinstance(request, GuidedRequest) else Wishes()
+    return _stage(request, Hints(inside), wishes, ())
+
+
+def _stage(
+    request: Request, hints: Hints, wishes: Wishes, found: Sequence[Hypothesis]
+) -> Task[ReadStage]:
+    assert request.prior is not None
+    model, scan = model_of(request.prior), request.scan
+    reading = yield from read(model, scan, hints, wishes, found)
     yield Progress(1, "Setting up the contours")
-    terms = [
-        LearnedAppearance(verdict),
-        LocalRegion(shapes),
-        ShapePull(shapes, joint=True),
-        Repulsion(),
-        Smoothness(),
-    ]
-    familiarity = model.appearance.familiarity(verdict.misfit)
-    unlike = familiarity < 1 and not placement.unlike
-    stage = prior_stage(request, shapes, terms, [_UNLIKE] if unlike else [])
-    stage.trust = familiarity
-    stage.belief = lambda index, voxels: verdict.odds(index, voxels)[0]
-    return stage
+    contours, absent = first_contours(reading, hints, wishes)
+    terms, notes = _terms(reading)
+    stage = prior_stage(request, reading.shapes, terms, notes, contours)
 
+    def reconsidered(more: Hints) -> Task[ReadStage | None]:
+        others: list[Hypothesis] = []
+        if reading.hypothesis is not None:
+            others = yield from places(model, scan, more, widely=True)
+            best, window = others[0], reading.placement.window.image
+            gain = best.obedience - obedience(reading.views[0], more)
+            stays = gain < _MORE_OBEDIENT or same_place(model, best.pose, reading.placement.pose)
+            if stays and all(window.contains(points).all() for points in more.inside.values()):
+                return None
+        return (yield from _stage(request, more, Wishes(), others))
 
-def _without_appearance(request: Request, shapes: list[PosedShape]) -> Stage:
-    region = Scaled(best_region(shapes), _UNAIDED_GAIN)
-    shape = Scaled(ShapePull(shapes, joint=True), _UNAIDED_GAIN)
-    terms = [region, shape, Repulsion(), Competition(region), Smoothness()]
-    lack = "is shape-only" if shapes[0].model.intensities is None else "has no appearance model"
-    note = (
-        f"The prior {lack}, so auto used shapes, neighbours and grey values alone. "
-        "Train with images for the best accuracy."
+    if (opinions := reading.opinions) is not None:
+        stage = replace(stage, belief=lambda index, voxels: opinions.odds(index, voxels)[0])
+    return ReadStage(
+        **vars(stage), reading=reading, absent=absent, hints=hints, reconsidered=reconsidered
     )
-    return prior_stage(request, shapes, terms, [note])
+
+
+def _terms(reading: Reading) -> tuple[list[Term], list[Caution]]:
+    shapes = reading.shapes
+    pull: Term = ShapePull(shapes, joint=True)
+    if reading.opinions is None:
+        region: Term = Scaled(best_region(shapes), _UNAIDED_GAIN)
+        lack = "is shape-only" if shapes[0].model.intensities is None else "has no appearance model"
+        note = Caution(
+            f"The prior {lack}, so auto used shapes, neighbours and grey values alone.",
+            "Train with images for the best accuracy.",
+            kind="method",
+            action="train",
+        )
+        pull = Scaled(pull, _UNAIDED_GAIN)
+        return [region, pull, Repulsion(), Competition(region), Smoothness()], [note]
+    region = LocalRegion(shapes)
+    if reading.views:
+        pull = Scaled(pull, _SHAPE_BESIDE_NETWORKS)
+    return [LearnedAppearance(reading.opinions), region, pull, Repulsion(), Smoothness()], []
 
 
 AUTO = Method(

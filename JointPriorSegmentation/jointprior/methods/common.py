@@ -45,15 +45,19 @@ def posed_shapes(request: Request) -> Task[list[PosedShape]]:
 
 
 def prior_stage(
-    request: Request, shapes: Sequence[PosedShape], terms: Sequence[Term], notes: Sequence[str] = ()
+    request: Request,
+    shapes: Sequence[PosedShape],
+    terms: Sequence[Term],
+    notes: Sequence[str] = (),
+    contours: list[Contour] | None = None,
 ) -> Stage:
-    """Start each contour as its mean shape, or as its seed if the user has asked for that."""
+    """Start from `contours` or the mean shapes, or from the seeds if the user has asked for that."""
     placement = shapes[0].placement
     structures, window = placement.model.structures, placement.window
     if request.settings.get(FROM_SEEDS.name):
         require_seeds(request, structures)
         contours = [seed_contour(request, window, each.label) for each in structures]
-    else:
+    elif contours is None:
         contours = [shape.contour() for shape in shapes]
     spread = CorrectionSpread([term for term in terms if term.role != "neither"])
     evolution = new_evolution(window, structures, contours, [*terms, spread], request.settings)

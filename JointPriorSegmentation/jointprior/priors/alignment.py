@@ -7,20 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import JointPriorError
 from ..imaging.arrays import Array, affine, transform
 from ..imaging.raster import Raster
 from ..progress import Progress, Task
 from ..registration import rotations
-from ..registration.affine import Probe, Stiffness, fit, scale_of
+from ..registration.affine import scale_of
 from .cases import Crop
+from .shape_fit import GROUP, LOCAL, Maps, ShapeTarget, core, similarity
 
-_GROUP = Stiffness(turn=0.5, strain=0.12, scale=0.3)
-_LOCAL = Stiffness(turn=0.06, strain=0.06, scale=0.1)
-_EVIDENCE = 30.0
-_MARGIN = 6  # voxels
-_MOST_POINTS = 2500
-# An orientation other than the scanner's must fit this much better to be believed.
-_CLEARLY_BETTER = 0.6
+__all__ = ["Alignment", "align", "align_to_means", "aligned_distances", "core"]
+
+_MARGIN = 6  # voxels around a structure, for its distance map
 
 
 @dataclass(frozen=True)
@@ -32,157 +30,121 @@ class Alignment:
     local_poses: list[list[Array]]
     """By structure, then by case."""
     distances: list[list[Raster]]
-    """By structure, then by case, on the case's own voxels."""
+    """By structure, then by case, on the case's own voxels. The mean stands for an absent one."""
+    having: list[list[int]]
+    """For each structure, the cases that have it."""
 
-    def lattice(self, index: int, poses: Sequence[Array], coarseness: int = 1) -> Raster:
+    def lattice(self, index: int, coarseness: int = 1) -> Raster:
         """Return an empty raster that covers one structure of all cases."""
-        return _lattice(self.distances[index], poses, self.spacing, coarseness)
+        return _lattice(*self._own(index), self.spacing, coarseness)
+
+    def aligned(self, index: int, lattice: Raster) -> Array:
+        """Return a structure's distance maps (case, ...), of the cases that have it."""
+        return aligned_distances(*self._own(index), lattice)
+
+    def _own(self, index: int) -> tuple[list[Raster], list[Array]]:
+        cases, maps, poses = self.having[index], self.distances[index], self.local_poses[index]
+        return [maps[case] for case in cases], [poses[case] for case in cases]
 
 
-def align(cases: Sequence[Crop]) -> Task[Alignment]:
+def align(
+    cases: Sequence[Crop], known: Sequence[Array] = (), spacing: Array | None = None
+) -> Task[Alignment]:
+    """`known` are the first cases' poses and `spacing` the model's, if its frame must stay."""
     count = len(cases[0].volumes_ml)
-    sizes = [case.volumes_ml.sum() for case in cases]
-    reference = cases[int(np.argsort(sizes)[len(cases) // 2])]
-    alike = [case for case in cases if _same_layout(case, reference)]
-    spacing = np.median([case.labels.spacing for case in alike], axis=0)
-
-    distances: list[list[Raster]] = [[] for _ in range(count)]
+    reference = _reference(cases[: len(known) or None])
+    if spacing is None:
+        alike = [case for case in cases if _same_layout(case, cases[reference])]
+        spacing = np.median([case.labels.spacing for case in alike], axis=0)
+    by_case = []
     for number, case in enumerate(cases):
         yield Progress(0.4 * number / len(cases), "Measuring distances")
-        for index in range(count):
-            distances[index].append(case.distance(index, _MARGIN * spacing.min()))
-    by_case = list(zip(*distances, strict=True))
+        by_case.append([case.distance(k, _MARGIN * spacing.min()) for k in range(count)])
+    distances = list(zip(*by_case, strict=True))
 
-    target = _Target(by_case[cases.index(reference)])
-    poses = []
-    for number, (case, maps) in enumerate(zip(cases, by_case, strict=True)):
+    target, poses = ShapeTarget(by_case[reference]), list(known)
+    frame = known[reference] if known else np.eye(len(spacing) + 1)
+    for number in range(len(known), len(cases)):
         yield Progress(0.4 + 0.2 * number / len(cases), "Aligning the cases")
-        poses.append(_first_pose(target, reference.axes, case, maps))
+        pose = _first_pose(target, cases[reference].axes, cases[number], by_case[number])
+        poses.append(pose @ frame)
     for _ in range(2):
         poses = _centered(poses)
-        target = _Target([_mean(maps, poses, spacing) for maps in distances])
-        for number, maps in enumerate(by_case):
+        target = ShapeTarget([_mean(maps, poses, spacing) for maps in distances])
+        for number in range(len(known), len(cases)):
             yield Progress(0.6, "Aligning the cases")
-            poses[number] = target.fit(maps, poses[number], _GROUP, _similarity(poses[number]))
+            anchor = similarity(poses[number])
+            poses[number] = target.fit(by_case[number], poses[number], GROUP, anchor)
     poses = _centered(poses)
 
-    local_poses = []
+    local_poses, filled = [], []
     for index, own in enumerate(distances):
         yield Progress(0.7 + 0.3 * index / count, "Aligning each structure")
-        local = poses
-        for _ in range(2):
-            target = _Target([_mean(own, local, spacing)])
-            local = [
-                target.fit([each], start, _LOCAL, anchor)
-                for each, start, anchor in zip(own, local, poses, strict=True)
-            ]
-            drift = np.mean(np.linalg.solve(poses, local), axis=0)
-            local = [pose @ np.linalg.inv(drift) for pose in local]
+        local, mean = _local_poses(own, poses, spacing)
         local_poses.append(local)
-    return Alignment(spacing, poses, local_poses, distances)
+        filled.append([each or _posed(mean, pose) for each, pose in zip(own, local, strict=True)])
+    having = [[case for case, each in enumerate(own) if each is not None] for own in distances]
+    return Alignment(spacing, poses, local_poses, filled, having)
 
 
 def align_to_means(case: Crop, means: Sequence[Raster], axes: Array) -> list[Array]:
     """Return a case's distance maps on a finished model's lattices. `axes` turns those to RAS."""
     maps = [case.distance(k, _MARGIN * mean.spacing.min()) for k, mean in enumerate(means)]
-    pose = _first_pose(_Target(means), axes, case, maps)
+    pose = _first_pose(ShapeTarget(means), axes, case, maps)
     return [
-        aligned_distances([own], [_Target([mean]).fit([own], pose, _LOCAL, pose)], mean)[0]
+        mean.values
+        if own is None
+        else aligned_distances([own], [ShapeTarget([mean]).fit([own], pose, LOCAL, pose)], mean)[0]
         for own, mean in zip(maps, means, strict=True)
     ]
 
 
-class _Target:
-    """Distance maps to align to, each probed near its surface."""
+def aligned_distances(maps: Sequence[Raster], poses: Sequence[Array], lattice: Raster) -> Array:
+    """Return the cases' distance maps on the model's lattice, in the model's millimetres."""
+    pairs = zip(maps, poses, strict=True)
+    return np.array([each.warped(pose, lattice).values / scale_of(pose) for each, pose in pairs])
 
-    def __init__(self, maps: Sequence[Raster]) -> None:
-        most = max(_MOST_POINTS // len(maps), 300)
-        probes = [Probe.of(each, _near_surface(each), most) for each in maps]
-        self._ends = np.cumsum([probe.values.size for probe in probes])[:-1]
-        self.centers = np.array([_center(each) for each in maps]).T
-        self.size = _size(maps)
-        self._probe = Probe(
-            np.hstack([probe.points for probe in probes]),
-            np.hstack([probe.values for probe in probes]),
-            np.hstack([probe.gradients for probe in probes]),
-            np.hstack([probe.weights for probe in probes]),
-            probes[0].step,
+
+def _reference(cases: Sequence[Crop]) -> int:
+    """Return the case of middle size, among those with the most structures."""
+    counts = np.array([np.count_nonzero(case.volumes_ml) for case in cases])
+    fullest = np.flatnonzero(counts == counts.max())
+    order = np.argsort([cases[number].volumes_ml.sum() for number in fullest])
+    return int(fullest[order[len(order) // 2]])
+
+
+def _first_pose(target: ShapeTarget, axes: Array, case: Crop, maps: Maps) -> Array:
+    if not target.shared(maps):
+        raise JointPriorError(
+            "Two cases have no structure in common, so they cannot be aligned. "
+            "Label all the structures in one case, or train a prior for each."
         )
-
-    def misfit(self, maps: Sequence[Raster], pose: Array) -> float:
-        residual = self._sample(maps, transform(pose, self._probe.points), scale_of(pose))
-        return float(np.average(residual**2, weights=self._probe.weights))
-
-    def fit(
-        self, maps: Sequence[Raster], pose: Array, stiffness: Stiffness, anchor: Array
-    ) -> Array:
-        def residuals(points: Array) -> tuple[Array, Array]:
-            return self._sample(maps, points, scale_of(pose)), self._probe.weights
-
-        return fit(self._probe, residuals, pose, stiffness, _EVIDENCE * len(maps), anchor)
-
-    def _sample(self, maps: Sequence[Raster], points: Array, scale: float) -> Array:
-        parts = np.split(points, self._ends, axis=1)
-        values = np.hstack([each.sample(part) for each, part in zip(maps, parts, strict=True)])
-        residual: Array = values / scale - self._probe.values
-        return residual
+    return target.first_pose(maps, [case.axes.T @ axes, np.eye(len(axes))], case.labels.spacing)
 
 
-def _first_pose(target: _Target, axes: Array, case: Crop, maps: Sequence[Raster]) -> Array:
-    centers = np.array([_center(each) for each in maps]).T
-    scale = _size(maps) / target.size
-    spacing = case.labels.spacing
+def _local_poses(maps: Maps, poses: list[Array], spacing: Array) -> tuple[list[Array], Raster]:
+    local = poses
+    for _ in range(2):
+        mean = _mean(maps, local, spacing)
+        target = ShapeTarget([mean])
+        local = [
+            anchor if each is None else target.fit([each], start, LOCAL, anchor)
+            for each, start, anchor in zip(maps, local, poses, strict=True)
+        ]
+        drift = np.mean(np.linalg.solve(poses, local), axis=0)
+        local = [pose @ np.linalg.inv(drift) for pose in local]
+    return local, mean
 
-    def placed(rotation: Array) -> Array:
-        linear = scale * rotation
-        return affine(linear, centers.mean(axis=1) - linear @ target.centers.mean(axis=1))
 
-    def best(candidates: list[Array]) -> tuple[float, Array]:
-        starts = sorted(map(placed, candidates), key=lambda pose: target.misfit(maps, pose))[:2]
-        fits = [target.fit(maps, start, _GROUP, start) for start in starts]
-        return min(((target.misfit(maps, pose), pose) for pose in fits), key=lambda pair: pair[0])
-
-    usual = rotations.distinct([case.axes.T @ axes, np.eye(len(spacing))])
-    misfit, pose = best(usual)
-    turned = rotations.toward(usual[0], target.centers, centers, spacing)
-    others = rotations.spins(turned, spacing) or [
-        rotations.toward(each, target.centers, centers, spacing)
-        for each in rotations.tumbles(turned)
-    ]
-    other_misfit, other = best(rotations.distinct([turned, *others]))
-    return other if other_misfit < _CLEARLY_BETTER * misfit else pose
+def _posed(mean: Raster, pose: Array) -> Raster:
+    lattice = Raster.covering(transform(pose, mean.corners()), 0.0, mean.spacing)
+    return lattice.holding(mean.warped(np.linalg.inv(pose), lattice).values * scale_of(pose))
 
 
 def _same_layout(case: Crop, reference: Crop) -> bool:
     """Tell whether two cases have their thick axis, if any, in the same place."""
     ratio = case.labels.spacing / reference.labels.spacing
     return bool(ratio.max() < 3 * ratio.min())
-
-
-def _near_surface(distance: Raster) -> Array:
-    width = max(2 * distance.spacing.min(), distance.spacing.max() / 2)
-    weights: Array = np.exp(-0.5 * (distance.values / width) ** 2)
-    return weights
-
-
-def core(distance: Raster) -> Array:
-    """Return the inside of a distance map, or its deepest part where averaging has left none."""
-    inside: Array = distance.values <= max(distance.values.min() + distance.spacing.min() / 2, 0)
-    return inside
-
-
-def _center(distance: Raster) -> Array:
-    center: Array = distance.points(core(distance)).mean(axis=1)
-    return center
-
-
-def _size(maps: Sequence[Raster]) -> float:
-    volume = sum(core(each).sum() * each.spacing.prod() for each in maps)
-    return float(volume ** (1 / maps[0].ndim))
-
-
-def _similarity(pose: Array) -> Array:
-    return affine(scale_of(pose) * rotations.nearest_rotation(pose[:-1, :-1]))
 
 
 def _centered(poses: Sequence[Array]) -> list[Array]:
@@ -207,12 +169,8 @@ def _lattice(
     return Raster.covering(np.c_[low, high], margin, step)
 
 
-def _mean(maps: Sequence[Raster], poses: Sequence[Array], spacing: Array) -> Raster:
-    lattice = _lattice(maps, poses, spacing, coarseness=2)
-    return lattice.holding(aligned_distances(maps, poses, lattice).mean(axis=0))
-
-
-def aligned_distances(maps: Sequence[Raster], poses: Sequence[Array], lattice: Raster) -> Array:
-    """Return the cases' distance maps on the model's lattice, in the model's millimetres."""
-    pairs = zip(maps, poses, strict=True)
-    return np.array([each.warped(pose, lattice).values / scale_of(pose) for each, pose in pairs])
+def _mean(maps: Maps, poses: Sequence[Array], spacing: Array) -> Raster:
+    present = [each for each in maps if each is not None]
+    poses = [pose for each, pose in zip(maps, poses, strict=True) if each is not None]
+    lattice = _lattice(present, poses, spacing, coarseness=2)
+    return lattice.holding(aligned_distances(present, poses, lattice).mean(axis=0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ..imaging.arrays import Array, transform
 from ..imaging.distance import signed_distance
 from ..imaging.raster import Raster
 from ..registration import rotations
-from ..registration.affine import scale_of
+from ..registration.affine import Probe, scale_of
 from ..registration.mean_image import Grey, MeanImage, grey_of, likeness
-from .alignment import Alignment, core
+from .alignment import Alignment
 from .cases import Crop, context_margin
+from .shape_fit import core
 
 FINE_VOXELS = 25_000
 _TEMPLATE_VOXELS = 250_000
@@ -38,6 +40,13 @@ class Locator:
     """Of images that are equalised over `contrast_reach` millimetres."""
     contrast_reach: float
     usual_likeness: float
+
+    @cached_property
+    def fine_probe(self) -> tuple[float, Probe]:
+        """The resolution at which a pose is judged, and the mean image's probe at that."""
+        assert self.template is not None
+        step = self.template.step_for(FINE_VOXELS)
+        return step, self.template.coarsened(step).probe()
 
     def seed_cost(self, seeds: Mapping[int, Array], linear: Array, shifts: Array) -> Array:
         """Score, for each of `shifts` (axis, shift), how far out of their structures seeds are."""

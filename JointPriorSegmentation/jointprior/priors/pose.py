@@ -17,15 +17,17 @@ from ..registration import rotations
 from ..registration.affine import Stiffness
 from ..registration.mean_image import likeness, register
 from ..registration.search import PositionSearch
-from .locator import FINE_VOXELS, Locator
+from .locator import Locator
 
 _STIFFNESS = Stiffness(turn=0.3, strain=0.07, scale=0.12)
-_COARSE_VOXELS = 2500
-_FINALISTS = 4
-_ODD_ANGLE, _ODD_ANGLE_COST = 35, 0.03
-_IMPLAUSIBLE_SEEDS = 0.12
+_COARSE_VOXELS = 2500  # Of the mean image, while every place is tried.
+_FINALISTS = 4  # Places that are then fitted.
+_ODD_ANGLE = 35  # degrees from every training case
+_ODD_ANGLE_COST = 0.03  # Of correlation: an odd angle must match a little better.
+_IMPLAUSIBLE_SEEDS = 0.12  # Of correlation: a turn that suits the seeds this much worse is dropped.
 # Below this share of the training cases' own likeness, the scan may lie at an unusual angle.
 _POOR_MATCH = 0.75
+_GOOD_MATCH = 0.85  # Above this share, the mirror image is not tried.
 _CLEAR_LEAD = 0.1  # Of correlation.
 
 
@@ -42,9 +44,9 @@ class Found(NamedTuple):
 def find_pose(locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> Task[Found]:
     """`seeds` maps a structure's index to one point in it."""
     if locator.template is None:
-        return Found(_pose_from_seeds(locator, scan, seeds), None)
+        return Found(pose_from_seeds(locator, scan, seeds), None)
     finder = _Finder(locator, scan, seeds)
-    usual = _usual_rotations(locator, scan)
+    usual = usual_rotations(locator, scan)
     spins = rotations.spins(usual[0], scan.raster.spacing)
     found = yield from portion(finder.best(usual + spins), 0, 0.5)
     assert found.likeness is not None
@@ -56,17 +58,51 @@ def find_pose(locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> Task[
     return found
 
 
+def find_either_side(locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> Task[Found]:
+    """Do `find_pose`, but mirror the model where only its mirror image is in the scan."""
+    found = yield from portion(find_pose(locator, scan, seeds), 0, 0.7)
+    if found.likeness is None or found.likeness > _GOOD_MATCH:
+        return found
+    flipped, back = scan.mirrored()
+    others = {index: transform(back, seed[:, None])[:, 0] for index, seed in seeds.items()}
+    finder = _Finder(locator, flipped, others)
+    other = yield from portion(finder.best(usual_rotations(locator, flipped)), 0.7, 1)
+    assert other.likeness is not None
+    if other.likeness >= _POOR_MATCH and other.score > found.score + _CLEAR_LEAD:
+        return other._replace(pose=back @ other.pose)
+    return found
+
+
 def refined_pose(locator: Locator, image: Raster, pose: Array) -> Array:
     """Fit a pose that is nearly right to the image, as the last step of `find_pose` does."""
-    assert locator.template is not None
-    step = locator.template.step_for(FINE_VOXELS)
-    probe = locator.template.coarsened(step).probe()
+    step, probe = locator.fine_probe
     return register(
         probe, image.coarsened(step).equalized(locator.contrast_reach), pose, _STIFFNESS
     )
 
 
-def _usual_rotations(locator: Locator, scan: Scan) -> list[Array]:
+def likeness_share(locator: Locator, scan: Scan, pose: Array) -> float:
+    """Return how well a scan matches the mean image at a pose, as `Found.likeness` does."""
+    step, probe = locator.fine_probe
+    match = likeness(probe, _around(locator, scan, pose, step), pose)
+    return match / max(locator.usual_likeness, 0.1)
+
+
+def is_odd_angle(locator: Locator, scan: Scan, pose: Array) -> bool:
+    """Tell whether a pose is turned as no training case was. A mirrored one is not."""
+    turn = rotations.nearest_rotation(pose[:-1, :-1])
+    angle = min(rotations.angle_between(turn, usual) for usual in usual_rotations(locator, scan))
+    return bool(angle > _ODD_ANGLE and np.linalg.det(pose[:-1, :-1]) > 0)
+
+
+def _around(locator: Locator, scan: Scan, pose: Array, step: float) -> Raster:
+    assert locator.template is not None
+    box = scan.raster.box_around(transform(pose, locator.template.mean.corners()), 2 * step)
+    too_small = any(side.stop - side.start < 2 for side in box)
+    return scan.overview(step, None if too_small else box).equalized(locator.contrast_reach)
+
+
+def usual_rotations(locator: Locator, scan: Scan) -> list[Array]:
     """The structures may keep their angle to the patient, or to the scanner's slices."""
     to_patient = [scan.axes.T @ turn for turn in locator.orientations]
     return rotations.distinct([to_patient[0], locator.grid_orientation, *to_patient[1:]])
@@ -84,14 +120,16 @@ def _through_seeds(locator: Locator, seeds: Mapping[int, Array], linear: Array) 
     return affine(linear, np.mean(list(seeds.values()), axis=0) - linear @ center)
 
 
-def _pose_from_seeds(locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> Array:
+def pose_from_seeds(
+    locator: Locator, scan: Scan, seeds: Mapping[int, Array], scale: float = 1.0
+) -> Array:
+    """Lay the structures' centres over the seeds. `scale` is expected of a lone one."""
     if not seeds:
         raise JointPriorError(
             "A shape-only prior cannot find the structures by itself. "
             "Give a seed in each, or train with images."
         )
-    rotation = _toward_seeds(locator, scan, seeds, _usual_rotations(locator, scan)[0])
-    scale = 1.0
+    rotation = _toward_seeds(locator, scan, seeds, usual_rotations(locator, scan)[0])
     if len(seeds) > 1:
         given = np.var(list(seeds.values()), axis=0).sum()
         expected = locator.centers[:, list(seeds)].var(axis=1).sum()
@@ -106,8 +144,7 @@ class _Finder:
     def __init__(self, locator: Locator, scan: Scan, seeds: Mapping[int, Array]) -> None:
         assert locator.template is not None
         self._locator, self._scan, self._seeds = locator, scan, seeds
-        self._template = template = locator.template
-        self._usual = _usual_rotations(locator, scan)
+        template = locator.template
         box = None
         if seeds:
             reach = float(np.linalg.norm(np.ptp(template.mean.corners(), axis=1)))
@@ -136,9 +173,8 @@ class _Finder:
             finalists.append((likeness(probe, self._image, pose) - self._cost(pose), pose, start))
         _, pose, start = max(finalists, key=lambda finalist: finalist[0])
 
-        step = self._template.step_for(FINE_VOXELS)
-        probe = self._template.coarsened(step).probe()
-        image = self._around(pose, step)
+        step, probe = self._locator.fine_probe
+        image = _around(self._locator, self._scan, pose, step)
         pose = register(probe, image, pose, _STIFFNESS, start)
         match = likeness(probe, image, pose)
         share = match / max(self._locator.usual_likeness, 0.1)
@@ -167,13 +203,6 @@ class _Finder:
             linears = [each for each, cost in zip(linears, costs, strict=True) if cost <= limit]
         return linears
 
-    def _around(self, pose: Array, step: float) -> Raster:
-        corners = transform(pose, self._template.mean.corners())
-        box = self._scan.raster.box_around(corners, 2 * step)
-        too_small = any(side.stop - side.start < 2 for side in box)
-        image = self._scan.overview(step, None if too_small else box)
-        return image.equalized(self._locator.contrast_reach)
-
     def _cost(self, pose: Array) -> float:
         return self._seed_cost(pose) + self._angle_cost(pose)
 
@@ -181,6 +210,4 @@ class _Finder:
         return float(self._locator.seed_cost(self._seeds, pose[:-1, :-1], pose[:-1, -1:])[0])
 
     def _angle_cost(self, pose: Array) -> float:
-        turn = rotations.nearest_rotation(pose[:-1, :-1])
-        angle = min(rotations.angle_between(turn, usual) for usual in self._usual)
-        return _ODD_ANGLE_COST * (angle > _ODD_ANGLE)
+        return _ODD_ANGLE_COST * is_odd_angle(self._locator, self._scan, pose)

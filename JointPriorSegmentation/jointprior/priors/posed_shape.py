@@ -11,8 +11,8 @@ from ..imaging.arrays import Array, Box, transform
 from ..levelset.cache import VoxelCache
 from ..levelset.contour import Contour
 from ..registration.affine import scale_of
-from .alignment import core
 from .placement import Placement
+from .shape_fit import core
 
 # The pose is never exact, so small moves are modes too. Standard deviations, for a pose that was
 # fitted to the image and for one that comes from seeds alone; a shift is a share of the radius.
@@ -22,10 +22,13 @@ _POSE_SPREADS = {True: (0.06, 0.04, 0.05), False: (0.25, 0.12, 0.12)}
 class PosedShape:
     """Distances are in the scan's millimetres. Coefficients are standard normal."""
 
-    def __init__(self, placement: Placement, index: int) -> None:
+    def __init__(self, placement: Placement, index: int, pose: Array | None = None) -> None:
+        """Without a `pose` of its own, the group's is refined by the image."""
         self.placement = placement
         self.model = placement.model.shapes[index]
-        self.pose = self.model.refined_pose(placement.image, placement.pose)
+        self.pose = (
+            self.model.refined_pose(placement.image, placement.pose) if pose is None else pose
+        )
         self._to_model = np.linalg.inv(self.pose)
         self._scale = scale_of(self.pose)
         locator = placement.model.locator

@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 from ..imaging.arrays import Array
 from ..imaging.scan import thick_axis
 
-_SPINS = 18
-_TILT = np.radians(30)
+_SPINS = 18  # In a whole turn: a fit recovers the 10 degrees that are left.
+_TILT = np.radians(30)  # About as far as a head lies askew in a scanner.
 
 
 def nearest_rotation(linear: Array) -> Array:
@@ -43,7 +43,7 @@ def distinct(rotations: Iterable[Array], degrees: float = 12) -> list[Array]:
     return kept
 
 
-def spins(rotation: Array, spacing: Array) -> list[Array]:
+def spins(rotation: Array, spacing: Array, count: int = _SPINS) -> list[Array]:
     """Return turns all the way round in the slice plane, or none if the image has no such plane.
 
     The axes of a 2D image or of a stack of thick slices seldom say how the anatomy lies.
@@ -51,7 +51,7 @@ def spins(rotation: Array, spacing: Array) -> list[Array]:
     normal = 2 if len(spacing) == 2 else thick_axis(spacing)
     if normal is None:
         return []
-    angles = np.arange(1, _SPINS) * 2 * np.pi / _SPINS
+    angles = np.arange(1, count) * 2 * np.pi / count
     turns = Rotation.from_rotvec(np.outer(angles, np.eye(3)[normal])).as_matrix()
     return [turn[: len(spacing), : len(spacing)] @ rotation for turn in turns]
 

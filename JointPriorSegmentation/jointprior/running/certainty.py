@@ -9,7 +9,7 @@ from ..imaging.arrays import Array
 from ..levelset.term import FREE
 from ..methods.method import Stage
 
-_LAYERS = 3
+_LAYERS = 3  # voxels on each side of a surface, in which it may be wrong
 
 
 def beliefs(stage: Stage, index: int) -> tuple[Array, Array]:
@@ -33,13 +33,20 @@ def beliefs(stage: Stage, index: int) -> tuple[Array, Array]:
     return voxels, belief
 
 
-def doubt(belief: Array, inside: Array) -> Array:
-    """Return twice the probability that a voxel is wrong, up to 1 for a toss of a coin."""
-    twice: Array = np.minimum(2 * np.where(inside, 1 - belief, belief), 1)
-    return twice
+def uncertainty(stage: Stage) -> Array:
+    """Return, for the window's voxels, twice the probability of being wrong, up to 1."""
+    doubts = np.zeros(stage.window.grid.size, np.float32)
+    for index, contour in enumerate(stage.evolution.state.contours):
+        voxels, belief = beliefs(stage, index)
+        wrong = np.where(contour.psi.take(voxels) < 0, 1 - belief, belief)
+        doubts[voxels] = np.maximum(doubts[voxels], np.minimum(2 * wrong, 1))
+    return doubts
 
 
-def expected_dice(belief: Array, inside: Array, volume: int) -> float:
-    """Return the Dice that the beliefs predict. Voxels far from the surface count as right."""
+def sharpness(stage: Stage, index: int) -> float:
+    """Return the Dice that the beliefs expect, if all that is far from the surface were right."""
+    contour = stage.evolution.state.contours[index]
+    voxels, belief = beliefs(stage, index)
+    inside, volume = contour.psi.take(voxels) < 0, contour.inside().size
     extra, missed = float((1 - belief[inside]).sum()), float(belief[~inside].sum())
     return 2 * (volume - extra) / (2 * volume - extra + missed) if volume else 0.0

@@ -2,37 +2,95 @@
 
 from __future__ import annotations
 
+import hashlib
+from collections.abc import Callable, Hashable
+
 import numpy as np
 
 from ..errors import JointPriorError
-from ..imaging.arrays import Array
+from ..imaging.arrays import Array, transform
 from ..imaging.labelmaps import label_values, on_scan, whole_labels
 from ..imaging.volume import Volume, resampled, trimmed
 from ..inputs import Corrections
 from ..levelset.term import FREE
+from ..methods.guided import ReadStage
 from ..methods.method import Stage
+from .clicks import Click, place_clicks
+from .obeying import voxel_of
+
+_STROKE_POINTS = 5  # Of each label of the strokes, as evidence for the pose.
 
 
 class Constraints:
-    def __init__(self, corrections: Corrections, stage: Stage) -> None:
+    def __init__(
+        self,
+        corrections: Corrections,
+        stage: Stage,
+        image: Volume,
+        mask_of: Callable[[int], Volume],
+        seeds: tuple[Click, ...] = (),
+    ) -> None:
+        """`mask_of` gives what a label that is to be locked holds. `seeds` count as clicks."""
         include, exclude = corrections.include, corrections.exclude
+        self._labels = [each.label for each in stage.structures]
         if include is not None:
             include = whole_labels(include, "The include labelmap")
-            known = [each.label for each in stage.structures]
-            for label in label_values(include.voxels):
-                if label not in known:
-                    raise JointPriorError(
-                        f"The include labelmap has label {label}, which is not being segmented. "
-                        f"Use only {', '.join(map(str, known))}."
-                    )
+            self._check(label_values(include.voxels), "The include labelmap")
         if exclude is not None:
             exclude = trimmed(Volume(np.abs(exclude.voxels) > 0, exclude.voxel_to_ras))
+        self._check(list(corrections.locked), "The list of locked structures")
         self._include = _if_any(include, "include labelmap", stage)
         self._exclude = _if_any(exclude, "exclude mask", stage)
+        self._scan = stage.window.scan
+        self.clicks = (*seeds, *place_clicks(corrections, stage.structures, self._scan, image))
+        self.held = {int(label): mask_of(label) for label in sorted(corrections.locked)}
+        self._refuse_clicks_on_held()
+        digests = [_digest(each) for each in (self._include, self._exclude, *self.held.values())]
+        self.key: Hashable = frozenset(self.clicks), tuple(self.held), tuple(digests)
+        """Equal for corrections that ask the same."""
+        self._locks: tuple[Stage, Array | None] | None = None
+
+    def stroke_points(self) -> list[Click]:
+        """Return a few points of what was painted inside each structure."""
+        found: list[Click] = []
+        if self._include is not None:
+            for label in label_values(self._include.voxels):
+                voxels = np.argwhere(self._include.voxels == label)
+                ras = transform(
+                    self._include.voxel_to_ras, voxels[:: len(voxels) // _STROKE_POINTS + 1].T
+                )
+                points = (
+                    self._scan.voxel_coordinates(ras)[: self._scan.ndim].T
+                    * self._scan.raster.spacing
+                )
+                points = points[self._scan.raster.contains(points.T)]
+                found += [Click(self._labels.index(label) + 1, tuple(p)) for p in points.tolist()]
+        return found
 
     def locks(self, stage: Stage) -> Array | None:
-        """Return the corrections as `State.locked` for a stage's grid."""
-        if self._include is None and self._exclude is None:
+        """Return the corrections as `State.locked`: for one stage, always the same array."""
+        if self._locks is None or self._locks[0] is not stage:
+            self._locks = stage, self._laid_on(stage)
+        return self._locks[1]
+
+    def imposed_on(self, labels: Volume) -> Volume:
+        """Write the corrections into a labelmap, also where the evolution does not reach."""
+        voxels = labels.voxels
+        if self._exclude is not None:
+            voxels[resampled(self._exclude, labels).voxels] = 0
+        if self._include is not None:
+            included = resampled(self._include, labels).voxels
+            np.copyto(voxels, included, where=included != 0, casting="unsafe")
+        for click in (each for each in self.clicks if not each.on_boundary):
+            if (voxel := self._voxel_in(labels, click)) is not None:
+                voxels[voxel] = [0, *self._labels][click.owner]
+        for label, mask in self.held.items():
+            voxels[voxels == label] = 0
+            voxels[resampled(mask, labels).voxels] = label
+        return labels
+
+    def _laid_on(self, stage: Stage) -> Array | None:
+        if self._include is None and self._exclude is None and not self.clicks and not self.held:
             return None
         window = stage.window
         locked = np.full(window.grid.shape, FREE, np.int16)
@@ -40,18 +98,58 @@ class Constraints:
             locked[window.labels_from(self._exclude)] = 0
         if self._include is not None:
             included = window.labels_from(self._include)
-            for index, structure in enumerate(stage.structures):
-                locked[included == structure.label] = index + 1
+            for index, label in enumerate(self._labels):
+                locked[included == label] = index + 1
+        for click in (each for each in self.clicks if not each.on_boundary):
+            if (voxel := voxel_of(click, window.image)) is not None:
+                locked[voxel] = click.owner
+        for label, mask in self.held.items():
+            owner = self._labels.index(label) + 1
+            locked[locked == owner] = FREE
+            locked[window.labels_from(mask)] = owner
         return locked.ravel()
 
-    def imposed_on(self, labels: Volume) -> Volume:
-        """Write the corrections into a labelmap, also where the evolution does not reach."""
-        if self._exclude is not None:
-            labels.voxels[resampled(self._exclude, labels).voxels] = 0
-        if self._include is not None:
-            included = resampled(self._include, labels).voxels
-            np.copyto(labels.voxels, included, where=included != 0, casting="unsafe")
-        return labels
+    def _voxel_in(self, volume: Volume, click: Click) -> tuple[int, ...] | None:
+        index = transform(np.linalg.inv(volume.voxel_to_ras), self._scan.to_ras(click.column))[:, 0]
+        voxel = np.rint(index).astype(int)
+        return tuple(voxel.tolist()) if ((voxel >= 0) & (voxel < volume.shape)).all() else None
+
+    def _refuse_clicks_on_held(self) -> None:
+        for label, mask in self.held.items():
+            for click in (each for each in self.clicks if not each.on_boundary):
+                voxel = self._voxel_in(mask, click)
+                inside = voxel is not None and bool(mask.voxels[voxel])
+                if inside != (click.owner == self._labels.index(label) + 1):
+                    raise JointPriorError(
+                        f"A click would change structure {label}, which is locked. "
+                        "Unlock it, or remove the click."
+                    )
+
+    def _check(self, labels: list[int], what: str) -> None:
+        for label in labels:
+            if label not in self._labels:
+                raise JointPriorError(
+                    f"{what} has label {label}, which is not being segmented. "
+                    f"Use only {', '.join(map(str, self._labels))}."
+                )
+
+
+def seed_clicks(stage: Stage, seeds: dict[int, Array]) -> tuple[Click, ...]:
+    """Return the seed points (axis, point) by label as clicks, for the method that obeys them."""
+    if not isinstance(stage, ReadStage):
+        return ()
+    return tuple(
+        Click(index + 1, tuple(point))
+        for index, structure in enumerate(stage.structures)
+        for point in seeds.get(structure.label, np.empty((0, 0))).T.tolist()
+    )
+
+
+def _digest(marks: Volume | None) -> Hashable:
+    if marks is None:
+        return None
+    voxels = hashlib.sha256(np.ascontiguousarray(marks.voxels)).digest()
+    return voxels, marks.shape, marks.voxel_to_ras.round(6).tobytes()
 
 
 def _if_any(marks: Volume | None, what: str, stage: Stage) -> Volume | None:

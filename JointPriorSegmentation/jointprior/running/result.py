@@ -2,72 +2,98 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import ndimage
 
-from ..imaging.volume import Volume
+from ..cautions import Caution
+from ..imaging.arrays import bounding_box
+from ..imaging.scan import Scan
+from ..imaging.volume import Volume, canonical, voxel_millilitres
 from ..inputs import Structure
 from ..training.prior import Prior
 
-# The chance that an ordinary case has any structure's volume called unusual.
-_FALSE_ALARMS = 0.005
-_LEAST_LOG_SPREAD = 0.1
+_OUTLINE_BLUR = 1.0  # pixels: enough to round the staircase, and little enough to keep corners
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """One structure's size.
+    """One structure's size, and how far to trust it.
 
-    `z_score` counts training standard deviations from the training mean, and is None without a
-    prior. `confidence`, from 0 to 1, is the Dice that the method expects of itself.
+    Attributes
+    ----------
+    structure : Structure
+    volume_ml : float
+        In 2D it is that of one slice, and means little: use the area.
+    z_score : float or None
+        Training standard deviations from the training mean. None without a prior.
+    confidence : float
+        From 0 to 1. It predicts the structure's Dice only if `confidence_known`. Otherwise it says
+        no more than how sharp the boundary is, and should not be shown.
+    area_mm2, perimeter_mm : float or None
+        None in 3D.
+    unit : str
+        "mm", or "px" for a picture of unknown pixel size, whose sizes are then in pixels.
     """
 
     structure: Structure
     volume_ml: float
     z_score: float | None
     confidence: float
+    confidence_known: bool = False
+    area_mm2: float | None = None
+    perimeter_mm: float | None = None
+    unit: str = "mm"
 
 
 @dataclass(frozen=True)
 class Result:
-    """`labels` is on the image's grid. `uncertainty` covers only the box around the structures."""
+    """What `segment` returns.
+
+    Attributes
+    ----------
+    labels : Volume
+        On the image's grid, with each structure's label value.
+    structures : tuple of Structure
+    measurements : tuple of Measurement
+        One for each structure, in the same order.
+    warnings : tuple of Caution
+    uncertainty : Volume
+        From 0 where the label is sure to 1 where it is not, in a box around the structures.
+    """
 
     labels: Volume
     structures: tuple[Structure, ...]
     measurements: tuple[Measurement, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
     uncertainty: Volume
 
 
 def measure(
-    structure: Structure, volume_ml: float, confidence: float, prior: Prior | None
+    structure: Structure,
+    labels: Volume,
+    scan: Scan,
+    confidence: tuple[float, bool],
+    prior: Prior | None,
 ) -> Measurement:
+    volume_ml = np.count_nonzero(labels.voxels == structure.label) * voxel_millilitres(labels)
     z_score = None
     if prior is not None and structure in prior.structures:
         mean, deviation = prior.volume_statistics(structure.label)
         z_score = (volume_ml - mean) / deviation if deviation > 0 else None
-    return Measurement(structure, volume_ml, z_score, confidence)
+    flat = _area_and_perimeter(labels, structure.label) if scan.ndim == 2 else (None, None)
+    unit = "mm" if scan.calibrated else "px"
+    return Measurement(structure, volume_ml, z_score, *confidence, *flat, unit)
 
 
-def warnings_about(measurements: Sequence[Measurement], prior: Prior | None) -> list[str]:
-    """Name the structures that vanished, or whose size the training set cannot explain."""
-    warnings = []
-    for each in measurements:
-        name = each.structure.name
-        if each.volume_ml == 0:
-            warnings.append(f"{name} has vanished. Lower the smoothness, or seed it again.")
-        elif prior is not None and each.z_score is not None:
-            mean, deviation = prior.volume_statistics(each.structure.label)
-            count = prior.case_count
-            tail = _FALSE_ALARMS / (2 * len(measurements))
-            limit = min(-special.stdtrit(count - 1, tail) * np.sqrt(1 + 1 / count), 7)
-            ratio = each.volume_ml / mean
-            if abs(np.log(ratio)) > limit * max(deviation / mean, _LEAST_LOG_SPREAD):
-                warnings.append(
-                    f"{name} is unlike the training set: {ratio:.1f} times its mean volume. "
-                    "Check the result."
-                )
-    return warnings
+def _area_and_perimeter(labels: Volume, label: int) -> tuple[float, float]:
+    labels = canonical(labels)
+    mask, spacing = labels.voxels[..., 0] == label, labels.spacing[:2]
+    box = bounding_box(mask)
+    if box is None:
+        return 0.0, 0.0
+    soft = ndimage.gaussian_filter(np.pad(mask[box], 5).astype(float), _OUTLINE_BLUR)
+    # The gradient of a blurred mask, summed, is the mean length of its level lines.
+    length = np.hypot(*np.gradient(soft, *spacing)).sum()
+    return float(mask.sum() * spacing.prod()), float(length * spacing.prod())

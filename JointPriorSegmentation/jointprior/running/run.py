@@ -2,32 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
+from ..cautions import Caution
 from ..errors import JointPriorError
 from ..imaging.arrays import Array, Box, grown
-from ..imaging.volume import Volume, cropped, reoriented, resampled, voxel_millilitres
+from ..imaging.volume import Volume, cropped, reoriented, trimmed
 from ..inputs import Corrections, Structure
 from ..levelset.contour import Contour
-from ..levelset.evolution import EvolutionSnapshot
+from ..methods.guided import ReadStage
 from ..methods.method import Densities, Stage
 from ..settings import Settings
+from ..terms.guidance import Guidance
 from ..training.prior import Prior
 from . import certainty
-from .constraints import Constraints
-from .result import Measurement, Result, measure, warnings_about
+from .cautioning import cautions_about
+from .confidence import confidences
+from .constraints import seed_clicks
+from .result import Measurement, Result, measure
+from .steering import Moment, Steering
 
 _ESTIMATE_MARGIN = 4
 
 
 @dataclass(frozen=True)
 class _Snapshot:
-    stage: Stage
-    evolution: EvolutionSnapshot
+    moment: Moment
     step_count: int
 
 
@@ -40,15 +44,14 @@ class Run:
         prior: Prior | None,
         stage: Stage,
         settle: Callable[[Mapping[str, float]], Settings],
+        seeds: dict[int, Array] | None = None,
     ) -> None:
         self._image = image
         self._prior = prior
-        self._stage = stage
         self._settle = settle
-        self._settings = stage.evolution.state.settings
-        self._constraints = Constraints(Corrections(), stage)
+        self._steering = Steering(stage, image, seed_clicks(stage, seeds or {}))
         self._step_count = 0
-        self._check_labels(self._settings)
+        self._check_labels(self._steering.settings)
 
     @property
     def structures(self) -> tuple[Structure, ...]:
@@ -61,52 +64,53 @@ class Run:
     @property
     def done(self) -> bool:
         """Whether the contours have converged or reached the step limit."""
-        return self._stage.evolution.done and self._stage.finer is None
+        return self._steering.done
 
     @property
     def term_names(self) -> tuple[str, ...]:
-        return tuple(term.name for term in self._stage.evolution.terms)
+        return tuple(
+            term.name for term in self._stage.evolution.terms if term.name != Guidance.name
+        )
+
+    @property
+    def place_count(self) -> int:
+        """In how many places the structures might lie. `Start(place=1)` takes the next best."""
+        return self._stage.reading.place_count if isinstance(self._stage, ReadStage) else 1
 
     def step(self) -> None:
         """Move the contours by less than a voxel."""
-        stage = self._stage
-        if stage.evolution.done and stage.finer is not None:
-            self._enter(stage.finer(stage))
-        else:
-            stage.evolution.step()
+        self._steering.step()
         self._step_count += 1
 
     def configure(self, settings: Mapping[str, float]) -> None:
         """Replace the caller's settings. A converged run moves again."""
         checked = self._settle(settings)
         self._check_labels(checked)
-        self._settings = checked
-        self._stage.evolution.configure(checked)
+        self._steering.configure(checked)
 
     def correct(self, corrections: Corrections) -> None:
-        """Replace the corrections. A converged run moves again."""
-        self._constraints = Constraints(corrections, self._stage)
-        self._stage.evolution.lock(self._constraints.locks(self._stage))
+        """Replace the corrections. A converged run moves again.
+
+        Corrections that it has settled on before give that result back exactly, which is Undo.
+        Faulty ones raise `JointPriorError`, and the earlier ones stay.
+        """
+        self._steering.correct(corrections)
 
     def snapshot(self) -> object:
         """Return the present step for `restore`, in memory proportional to the surfaces."""
-        return _Snapshot(self._stage, self._stage.evolution.snapshot(), self._step_count)
+        return _Snapshot(self._steering.moment(), self._step_count)
 
     def restore(self, snapshot: object) -> None:
         """Go back or forward to a snapshot. The present settings and corrections stay."""
         if not isinstance(snapshot, _Snapshot):
             raise TypeError("restore() takes a value returned by snapshot()")
-        if snapshot.stage is not self._stage:
-            self._enter(snapshot.stage)
-        self._stage.evolution.restore(snapshot.evolution)
+        self._steering.go_to(snapshot.moment)
         self._step_count = snapshot.step_count
 
     def labels(self, crop: bool = False) -> Volume:
         """Return the labelmap on the image's grid, or with `crop` only its working box."""
-        window = self._stage.window
-        labels = window.volume(self._owners())
-        onto = self._like_image(window.native()) if crop else self._image
-        return self._constraints.imposed_on(resampled(labels, onto))
+        onto = self._like_image(self._stage.window.native()) if crop else self._image
+        return self._steering.labels(onto, smooth=self.done or not crop)
 
     def distance(self, label: int) -> Volume:
         """Return a crop of a structure's level set, in millimetres, negative inside."""
@@ -128,7 +132,8 @@ class Run:
 
     def energies(self) -> dict[str, float]:
         """Return each term's weighted energy."""
-        return self._stage.evolution.energies()
+        energies = self._stage.evolution.energies()
+        return {name: energies[name] for name in self.term_names}
 
     def force(self, term_name: str) -> Volume:
         """Return a term's force along the contours, in the working box. Positive shrinks."""
@@ -150,7 +155,7 @@ class Run:
 
     def uncertainty(self) -> Volume:
         """Return 0 where the label is sure, up to 1 where it is not, in the working box."""
-        return self._certainty()[0]
+        return self._like_image(self._stage.window.volume(certainty.uncertainty(self._stage)))
 
     def overlap(self) -> float:
         """Return the share of the contours' volume that more than one of them claims."""
@@ -174,29 +179,24 @@ class Run:
         """Return the histogram and the fitted densities, if the method fits any."""
         return self._stage.densities() if self._stage.densities else None
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         """Return the reasons to distrust the contours as they stand."""
-        evolution = self._stage.evolution
-        found = [text for term in evolution.terms for text in term.warnings(evolution.state)]
-        if self.done:
-            found += warnings_about(self._measurements(self.labels(crop=True), None), self._prior)
-        return [*self._stage.notes, *found]
+        return self._warnings(self._measurements(self.labels(crop=True)) if self.done else None)
 
     def result(self) -> Result:
         """Return the labelmap as it stands, with its measurements and warnings."""
         labels = self.labels()
-        uncertainty, confidences = self._certainty()
-        measurements = self._measurements(labels, confidences)
-        return Result(labels, self.structures, measurements, tuple(self.warnings()), uncertainty)
+        measurements = self._measurements(trimmed(labels))
+        warnings = tuple(self._warnings(measurements if self.done else None))
+        return Result(labels, self.structures, measurements, warnings, self.uncertainty())
+
+    @property
+    def _stage(self) -> Stage:
+        return self._steering.stage
 
     @property
     def _contours(self) -> list[Contour]:
         return self._stage.evolution.state.contours
-
-    def _enter(self, stage: Stage) -> None:
-        self._stage = stage
-        stage.evolution.state.settings = self._settings
-        stage.evolution.lock(self._constraints.locks(stage))
 
     def _index(self, label: int) -> int:
         labels = self._stage.evolution.state.labels
@@ -210,41 +210,22 @@ class Run:
         for label in settings.labels() - known - {0}:
             self._index(label)
 
-    def _owners(self) -> Array:
-        """Give each voxel the label of the contour that it is deepest in, or 0."""
-        size, labels = self._stage.window.grid.size, self._stage.evolution.state.labels
-        owners, depth = np.zeros(size, np.min_scalar_type(max(labels))), np.zeros(size, np.float32)
-        # Exact ties go to the lowest label, whatever the order of the structures.
-        for index in np.argsort(labels):
-            contour = self._contours[index]
-            voxels = contour.inside()
-            voxels = voxels[contour.psi.take(voxels) < depth.take(voxels)]
-            owners[voxels], depth[voxels] = labels[index], contour.psi.take(voxels)
-        return owners
+    def _warnings(self, measurements: Sequence[Measurement] | None) -> list[Caution]:
+        stage, evolution = self._stage, self._stage.evolution
+        found = [text for term in evolution.terms for text in term.warnings(evolution.state)]
+        if measurements is not None:
+            found += cautions_about(stage, measurements, self._prior)
+        return [Caution.of(text) for text in (*stage.notes, *found)]
 
-    def _certainty(self) -> tuple[Volume, list[float]]:
-        uncertainty = np.zeros(self._stage.window.grid.size, np.float32)
-        confidences = []
-        for index, contour in enumerate(self._contours):
-            voxels, belief = certainty.beliefs(self._stage, index)
-            inside = contour.psi.take(voxels) < 0
-            uncertainty[voxels] = np.maximum(uncertainty[voxels], certainty.doubt(belief, inside))
-            dice = certainty.expected_dice(belief, inside, contour.inside().size)
-            confidences.append(self._stage.trust * dice)
-        return self._like_image(self._stage.window.volume(uncertainty)), confidences
-
-    def _measurements(
-        self, labels: Volume, confidences: list[float] | None
-    ) -> tuple[Measurement, ...]:
-        found = labels.voxels[labels.voxels != 0]
+    def _measurements(self, labels: Volume) -> tuple[Measurement, ...]:
+        stage = self._stage
+        if isinstance(stage, ReadStage) and stage.reading.opinions is not None:
+            figures = [(each, True) for each in confidences(stage)]
+        else:
+            figures = [(certainty.sharpness(stage, k), False) for k in range(len(self.structures))]
         return tuple(
-            measure(
-                structure,
-                int((found == structure.label).sum()) * voxel_millilitres(labels),
-                confidences[index] if confidences else 1.0,
-                self._prior,
-            )
-            for index, structure in enumerate(self.structures)
+            measure(structure, labels, stage.window.scan, figure, self._prior)
+            for structure, figure in zip(self.structures, figures, strict=True)
         )
 
     def _like_image(self, volume: Volume) -> Volume:

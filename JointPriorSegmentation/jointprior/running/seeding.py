@@ -72,7 +72,7 @@ def _regions(seeds: Seeds, scan: Scan, known: Sequence[Structure]) -> list[tuple
                 f"Seed '{seeds.names.get(value, value)}' covers no voxel of the image. "
                 "Make it larger, and check that it was made on this image."
             )
-        named = _match(seeds.names[value], known) if value in seeds.names else None
+        named = matched_structure(seeds.names[value], known) if value in seeds.names else None
         regions.append((named.label if named else value, index * scan.raster.spacing[:, None]))
     return regions
 
@@ -84,7 +84,7 @@ def _structures(
     choices = list(known)
     # Numbers go first, so that a name never takes a label that a number asks for.
     for key in sorted(keys, key=lambda key: not str(key).isdecimal()):
-        structure = _match(key, choices)
+        structure = matched_structure(key, choices)
         if structure is None and known:
             listed = ", ".join(f"{each.label} ({each.name})" for each in known)
             raise JointPriorError(f"Seed '{key}' names no structure. Name it one of: {listed}.")
@@ -99,7 +99,7 @@ def _structures(
     return found
 
 
-def _match(key: int | str, structures: Sequence[Structure]) -> Structure | None:
+def matched_structure(key: int | str, structures: Sequence[Structure]) -> Structure | None:
     text = str(key).strip()
     for name in (name_key(text), name_key(_stem(text))):
         by_name = [each for each in structures if name_key(each.name) == name]

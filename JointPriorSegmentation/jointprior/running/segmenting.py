@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from ..errors import JointPriorError
+from ..imaging.padding import unpadded
 from ..imaging.scan import Scan
 from ..imaging.volume import Volume
-from ..inputs import Atlas, Corrections, Seeds
+from ..inputs import Atlas, Corrections, Seeds, Start
 from ..methods import method_named
-from ..methods.method import Request
+from ..methods.guided import GuidedRequest
 from ..progress import Progress, Task, finish
 from ..settings import Settings
 from ..training.prior import Prior
 from .result import Result
 from .run import Run
 from .seeding import place_seeds
+from .starts import wishes_of
 
 
 def start_steps(
@@ -28,6 +30,7 @@ def start_steps(
     corrections: Corrections | None = None,
     atlas: Atlas | None = None,
     channels: Sequence[Volume] = (),
+    start: Start | None = None,
 ) -> Task[Run]:
     """Find the pose and set up the contours, yielding progress. The value is the `Run`.
 
@@ -35,7 +38,7 @@ def start_steps(
     the same anatomy, for the methods that read them.
     """
     chosen = method_named(method)
-    scan = Scan(image)
+    scan = Scan(unpadded(image) if chosen.needs_prior else image)
     if prior is None and chosen.needs_prior:
         raise JointPriorError(f"The method {method} needs a prior. Train or load one.")
     if prior is not None and prior.ndim != scan.ndim:
@@ -47,15 +50,18 @@ def start_steps(
         raise JointPriorError(f"The method {method} takes no atlas. Use atlas-mixture.")
     if channels and not chosen.uses_channels:
         raise JointPriorError(f"The method {method} reads one image only. Use atlas-mixture.")
+    if start is not None and method != "auto":
+        raise JointPriorError(f"The method {method} finds its own start. Use auto.")
     defaults = prior.defaults.get(method, {}) if prior else {}
 
     def settle(values: Mapping[str, float]) -> Settings:
         return Settings(chosen.parameters, {**defaults, **values})
 
-    placed = place_seeds(seeds, scan, prior.structures if prior else ())
-    request = Request(scan, prior, placed, settle(settings or {}), atlas, channels)
+    structures = prior.structures if prior else ()
+    placed, wishes = place_seeds(seeds, scan, structures), wishes_of(start, scan, structures)
+    request = GuidedRequest(scan, prior, placed, settle(settings or {}), atlas, channels, wishes)
     stage = yield from chosen.start(request)
-    run = Run(image, prior, stage, settle)
+    run = Run(image, prior, stage, settle, {k: seed.clicks for k, seed in placed.items()})
     if corrections is not None:
         run.correct(corrections)
     yield Progress(1, "Setting up the contours")
@@ -72,6 +78,7 @@ def segment(
     corrections: Corrections | None = None,
     atlas: Atlas | None = None,
     channels: Sequence[Volume] = (),
+    start: Start | None = None,
 ) -> Result:
     """Segment an image. The arguments are those of `start_steps`."""
     run = finish(
@@ -84,6 +91,7 @@ def segment(
             corrections=corrections,
             atlas=atlas,
             channels=channels,
+            start=start,
         )
     )
     while not run.done:

@@ -8,20 +8,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..cautions import Caution
 from ..errors import JointPriorError
 from ..files.prior_format import prior_bytes, read_prior, write_prior
 from ..imaging.arrays import Array, affine, transform
 from ..imaging.volume import Volume
 from ..inputs import Structure
-from ..priors.alignment import core
 from ..priors.model import Model
+from ..priors.shape_fit import core
 
 
 class Prior:
-    """What `train` learns from labelled cases. It never changes, and serves every method."""
+    """What `train` learns from labelled cases. It never changes, and serves every method.
 
-    def __init__(self, model: Model) -> None:
+    Examples
+    --------
+    >>> prior.save("mine.jprior")
+    >>> [each.name for each in jp.Prior.load("mine.jprior").structures]
+    ['Hippocampus', 'Amygdala', 'Ventricle']
+    """
+
+    def __init__(self, model: Model, warnings: Sequence[Caution] = ()) -> None:
         self._model = model
+        self._warnings = tuple(warnings)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Prior:
@@ -44,12 +53,28 @@ class Prior:
 
     @property
     def case_count(self) -> int:
-        return len(self._model.cases)
+        return len(self._model.record.volumes_ml)
 
     @property
     def has_images(self) -> bool:
         """False for a shape-only prior."""
         return self._model.locator.template is not None
+
+    @property
+    def effort(self) -> str:
+        return self._model.record.effort
+
+    @property
+    def warnings(self) -> tuple[Caution, ...]:
+        """Troubles in the cases that it has just learned. They name cases, so they are not saved."""
+        return self._warnings
+
+    def expected_dice(self, label: int) -> float | None:
+        """Return a structure's mean Dice on the few cases that training left out at first.
+
+        It is None for a prior that left none out: one of under three cases, or without `auto`.
+        """
+        return self._model.record.expected_dice(self._index(label))
 
     @property
     def ndim(self) -> int:
@@ -62,19 +87,21 @@ class Prior:
 
     def with_defaults(self, method: str, settings: Mapping[str, float]) -> Prior:
         values = {key: float(value) for key, value in settings.items()}
-        return Prior(replace(self._model, defaults={**self._model.defaults, method: values}))
+        return Prior(
+            replace(self._model, defaults={**self._model.defaults, method: values}), self._warnings
+        )
 
     def with_structures(self, structures: Sequence[Structure]) -> Prior:
         """Return the prior with new names, colours or terminology for some of its labels."""
         renamed = list(self.structures)
         for each in structures:
             renamed[self._index(each.label)] = each
-        return Prior(replace(self._model, structures=tuple(renamed)))
+        return Prior(replace(self._model, structures=tuple(renamed)), self._warnings)
 
     def volume_statistics(self, label: int) -> tuple[float, float]:
         """Return the mean and standard deviation of a structure's training volumes, in mL."""
-        volumes = [case.volumes_ml[self._index(label)] for case in self._model.cases]
-        return float(np.mean(volumes)), float(np.std(volumes, ddof=1))
+        volumes = self._model.record.volumes_of(self._index(label))
+        return float(np.mean(volumes)), float(np.std(volumes, ddof=1)) if len(volumes) > 1 else 0.0
 
     def mode_variances(self, label: int) -> tuple[float, ...]:
         """Return the share of the variance in each of a structure's modes."""

@@ -8,28 +8,52 @@ from operator import length_hint
 
 import numpy as np
 
+from ..cautions import Caution
 from ..errors import JointPriorError
 from ..imaging.labelmaps import label_values, whole_labels
 from ..inputs import Case, Structure
-from ..priors.alignment import align, aligned_distances
-from ..priors.appearance.learning import learn_appearance
 from ..priors.cases import Crop, store
-from ..priors.locator import grey_in, learn_locator
 from ..priors.model import Model
-from ..priors.neighbors import learn_neighbors
-from ..priors.shapes import learn_shape
 from ..progress import Progress, Task, finish, portion
+from .checks import case_troubles, set_troubles
+from .effort import USUAL_EFFORT, checked_effort, work_of
+from .modelling import modelled
 from .prior import Prior, model_of
+from .schooling import schooled, schooled_further
 
-_FEWEST_CASES = 3
+_MOST_STRUCTURES = 250  # Labels are kept in one byte.
 
 
-def train(cases: Iterable[Case], structures: Sequence[Structure | int] | None = None) -> Prior:
-    """Build a prior for some structures, or for every label of the first case.
+def train(
+    cases: Iterable[Case],
+    structures: Sequence[Structure | int] | None = None,
+    *,
+    effort: str = USUAL_EFFORT,
+) -> Prior:
+    """Build a prior from labelled cases.
 
-    Cases without images give a shape-only prior.
+    Parameters
+    ----------
+    cases : iterable of Case
+        One is enough, and a dozen is good. All are 2D or all are 3D. A case may lack some of the
+        structures. Cases without images give a shape-only prior.
+    structures : sequence of Structure or label, optional
+        What to learn. By default, every label of the first case.
+    effort : {"quick", "standard", "thorough"}
+        More takes longer and is more accurate. Equal input gives an equal prior.
+
+    Returns
+    -------
+    Prior
+        Its `warnings` name any trouble in the cases.
+
+    Examples
+    --------
+    >>> prior = jp.train(cases, effort="quick")
+    >>> prior.case_count, [each.label for each in prior.structures]
+    (4, [1, 2, 3])
     """
-    return finish(train_steps(cases, structures))
+    return finish(train_steps(cases, structures, effort=effort))
 
 
 def train_steps(
@@ -37,37 +61,108 @@ def train_steps(
     structures: Sequence[Structure | int] | None = None,
     *,
     appearance: bool = True,
+    effort: str = USUAL_EFFORT,
 ) -> Task[Prior]:
-    """Do `train`, yielding progress. Only one whole case is in memory at a time.
+    """Do `train` as a generator of `Progress`. Only one whole case is in memory at a time.
 
-    `appearance=False` skips the slow part, which only `auto` uses.
+    `appearance=False` skips the networks and the voters: the slow part, which only `auto` uses.
+
+    Examples
+    --------
+    >>> jp.finish(jp.train_steps(cases, [1, 2], appearance=False)).has_images
+    True
     """
-    chosen = None if structures is None else _checked(structures)
-    expected = length_hint(cases, 12)
-    stored: list[Crop] = []
-    for number, case in enumerate(cases):
-        name = case.name or f"case {number + 1}"
-        yield Progress(0.1 * min(number / max(expected, 1), 1), f"Reading {name}")
-        if chosen is None:
-            chosen = _checked(label_values(whole_labels(case.labels, name).voxels))
-        stored.append(_alike(store(case, chosen, name), stored, name))
-    if chosen is None or len(stored) < _FEWEST_CASES:
+    checked_effort(effort)
+    intake = _Intake(None if structures is None else _checked(structures))
+    yield from portion(intake.take(cases), 0, 0.02)
+    if intake.structures is None or not intake.crops:
+        raise JointPriorError("A prior needs at least one case, and there is none. Label one.")
+    for structure, volume in zip(
+        intake.structures, np.sum([c.volumes_ml for c in intake.crops], 0), strict=True
+    ):
+        if not volume:
+            raise JointPriorError(
+                f"{structure.name} (label {structure.label}) is missing from every case. "
+                "Label it in one, or leave it out."
+            )
+    task = _learned(intake.structures, intake.crops, effort, appearance)
+    return Prior((yield from portion(task, 0.02, 1)), intake.troubles)
+
+
+def add_case_steps(prior: Prior, case: Case, *more: Case) -> Task[Prior]:
+    """Return a prior that has also learned from one or more cases, as a generator of `Progress`.
+
+    It goes on from what the prior knows, at a fraction of the cost of training, and rehearses the
+    earlier cases meanwhile. Their files are not needed.
+
+    Examples
+    --------
+    >>> jp.finish(jp.add_case_steps(prior, unseen)).case_count
+    5
+    """
+    earlier = model_of(prior)
+    if not earlier.cases:
         raise JointPriorError(
-            f"A prior needs at least {_FEWEST_CASES} cases, not {len(stored)}. Add labelled cases."
+            "This prior was exported without its scans, so it cannot learn more. "
+            "Teach the full one, and export that again."
         )
-    return Prior((yield from portion(_learn(chosen, stored, appearance), 0.1, 1)))
+    new = [
+        each if prior.has_images else Case(each.labels, None, each.name) for each in (case, *more)
+    ]
+    intake = _Intake(earlier.structures, earlier.cases)
+    yield from portion(intake.take(new), 0, 0.02)
+    return Prior((yield from portion(_taught(earlier, intake.crops), 0.02, 1)), intake.troubles)
 
 
-def add_case_steps(prior: Prior, case: Case) -> Task[Prior]:
-    """Return a prior that has also learned from `case`. The earlier scans are not needed."""
-    model = model_of(prior)
-    name = case.name or "the new case"
-    new = store(case, model.structures, name)
-    if not prior.has_images:
-        new = replace(new, image=None)
-    cases = [*model.cases, _alike(new, model.cases, name)]
-    learned = yield from _learn(model.structures, cases, appearance=True)
-    return Prior(replace(learned, defaults=model.defaults))
+class _Intake:
+    """Cases as they are cut down and checked."""
+
+    def __init__(
+        self, structures: tuple[Structure, ...] | None, known: Sequence[Crop] = ()
+    ) -> None:
+        self.structures = structures
+        self.crops = list(known)
+        self.troubles: list[Caution] = []
+
+    def take(self, cases: Iterable[Case]) -> Task[None]:
+        expected, known = max(length_hint(cases, 12), 1), len(self.crops)
+        names = [f"case {number + 1}" for number in range(known)]
+        for number, case in enumerate(cases):
+            names.append(name := case.name or f"case {len(names) + 1}")
+            yield Progress(min(number / expected, 1), f"Reading {name}")
+            if self.structures is None:
+                self.structures = _checked(label_values(whole_labels(case.labels, name).voxels))
+            self.crops.append(_alike(store(case, self.structures, name), self.crops, name))
+            self.troubles += case_troubles(case, self.crops[-1], self.structures, name)
+        if self.structures is not None and self.crops:
+            self.troubles += set_troubles(self.crops, names, self.structures, known)
+
+
+def _learned(
+    structures: tuple[Structure, ...], cases: Sequence[Crop], effort: str, appearance: bool
+) -> Task[Model]:
+    work = work_of(effort, cases[0].labels.ndim)
+    share = 0.9 if not (appearance and work.refiner_steps) else 0.3 if effort == "quick" else 0.15
+    model = yield from portion(modelled(structures, cases, effort, appearance=appearance), 0, share)
+    if model.appearance is None:
+        return model
+    return (yield from portion(schooled(model, work), share, 1))
+
+
+def _taught(earlier: Model, cases: Sequence[Crop]) -> Task[Model]:
+    effort = earlier.record.effort
+    if earlier.appearance is None and all(case.overview for case in cases):
+        model = yield from _learned(earlier.structures, cases, effort, appearance=True)
+        return replace(model, defaults=earlier.defaults)
+    share = 0.2 if earlier.networks else 1.0
+    task = modelled(earlier.structures, cases, effort, appearance=True, earlier=earlier)
+    model = yield from portion(task, 0, share)
+    model = replace(model, record=replace(model.record, left_out=earlier.record.left_out))
+    if earlier.networks is None:
+        return model
+    work = work_of(effort, cases[0].labels.ndim)
+    task = schooled_further(model, earlier.networks, len(earlier.cases), work)
+    return (yield from portion(task, share, 1))
 
 
 def _checked(structures: Sequence[Structure | int]) -> tuple[Structure, ...]:
@@ -75,6 +170,11 @@ def _checked(structures: Sequence[Structure | int]) -> tuple[Structure, ...]:
     labels = [structure.label for structure in chosen]
     if not labels:
         raise JointPriorError("There is no structure to learn. Choose or label at least one.")
+    if len(labels) > _MOST_STRUCTURES:
+        raise JointPriorError(
+            f"There are {len(labels)} structures, and a prior holds {_MOST_STRUCTURES}. "
+            "Choose some, and check that the labels are not an image."
+        )
     if min(labels) < 1 or len(set(labels)) < len(labels):
         raise JointPriorError(f"The structures' labels are {labels}. Give each once, from 1 up.")
     return chosen
@@ -93,39 +193,3 @@ def _alike(case: Crop, earlier: Sequence[Crop], name: str) -> Crop:
             "it. Give every case an image, or none for a shape-only prior."
         )
     return case
-
-
-def _learn(
-    structures: tuple[Structure, ...], cases: Sequence[Crop], appearance: bool
-) -> Task[Model]:
-    alignment = yield from portion(align(cases), 0, 0.15)
-    lattices, means = [], []
-    for index, poses in enumerate(alignment.local_poses):
-        yield Progress(0.15, "Averaging the shapes")
-        lattices.append(alignment.lattice(index, poses))
-        coarse = alignment.lattice(index, poses, coarseness=2)
-        aligned = aligned_distances(alignment.distances[index], poses, coarse)
-        means.append(
-            coarse.holding(aligned.mean(axis=0)).warped(np.eye(coarse.ndim + 1), lattices[-1])
-        )
-    yield Progress(0.17, "Averaging the images")
-    locator = learn_locator(cases, alignment, means)
-    images = []
-    if locator.template is not None:
-        for case, pose in zip(cases, alignment.poses, strict=True):
-            image = case.intensities()
-            images.append(image.holding(grey_in(locator, image, pose)(image.values)))
-
-    shapes = []
-    for index, (lattice, poses) in enumerate(zip(lattices, alignment.local_poses, strict=True)):
-        yield Progress(0.2 + 0.1 * index / len(structures), f"Modelling {structures[index].name}")
-        distances = aligned_distances(alignment.distances[index], poses, lattice)
-        posed = list(zip(images, poses, strict=True)) if images else None
-        shapes.append(learn_shape(lattice, distances, posed))
-    neighbors = yield from portion(learn_neighbors([s.mean for s in shapes], alignment), 0.3, 0.33)
-    poses_ = np.array(alignment.poses)
-    model = Model(structures, tuple(cases), poses_, locator, tuple(shapes), neighbors, {})
-    if appearance and images:
-        task = learn_appearance(cases, images, alignment, locator, shapes)
-        model = replace(model, appearance=(yield from portion(task, 0.33, 1)))
-    return model

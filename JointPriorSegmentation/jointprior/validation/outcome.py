@@ -22,7 +22,7 @@ class Row(NamedTuple):
 
 
 class Section(NamedTuple):
-    """One slice through a case, cropped to its structures."""
+    """One slice through a case, cropped to its structures and to what was found."""
 
     image: Array
     reference: Array
@@ -66,6 +66,8 @@ class Validation:
     sections: dict[tuple[str, str], Section] = field(default_factory=dict)
     """By case and method."""
     failures: list[str] = field(default_factory=list)
+    misses: set[tuple[str, str]] = field(default_factory=set)
+    """The cases and methods whose result lay elsewhere, or was doubted by the method itself."""
     quality: dict[int, ModelQuality] = field(default_factory=dict)
     curve: list[tuple[int, float]] = field(default_factory=list)
     """The first method's mean Dice against the number of training cases."""

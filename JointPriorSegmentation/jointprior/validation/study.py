@@ -14,6 +14,7 @@ from ..inputs import Case, Structure
 from ..methods import method_named
 from ..priors.cases import store
 from ..progress import Task, portion
+from ..training.effort import USUAL_EFFORT
 from ..training.prior import Prior, model_of
 from ..training.steps import train_steps
 from .metrics import compare
@@ -25,6 +26,11 @@ from .tuning import check_tunable, tune
 _FEWEST_CASES = 4
 _MOST_LEAVE_ONE_OUT, _FOLDS_OF_LARGE_SETS = 20, 5
 _CURVE_CASES = 8
+# A result is the method's miss, not the labels' fault, if it says so itself or lies elsewhere.
+_SIGNS_OF_A_MISS = {"doubt", "unlike", "ambiguous", "vanished", "absent"}
+_ELSEWHERE = 0.2  # Dice
+_DISAGREE = "its labels disagree with what the others find in its image"
+_MISSED = "the method missed it, which says nothing against its labels"
 
 
 def validate_steps(
@@ -36,18 +42,22 @@ def validate_steps(
     seeded: bool = False,
     curve: bool = True,
     tune_weights: bool = False,
+    effort: str = USUAL_EFFORT,
 ) -> Task[Validation]:
     """Segment each case with a prior that has not seen it.
 
     By default up to 20 cases are left out one at a time, and more in five folds. Labels without
-    images give the shape models' measures and outliers alone.
+    images give the shape models' measures and outliers alone. Each fold of `auto` is a whole
+    training at this `effort`; the other methods train no network, and take seconds.
     """
     folds = _checked_folds(len(cases), folds)
     methods = tuple(dict.fromkeys(method_named(name).name for name in methods))
     if tune_weights:
         check_tunable(len(cases))
-    whole = yield from portion(train_steps(cases, structures, appearance=False), 0, 0.05)
-    trials = Trials(cases, whole.structures, seeded)
+    whole = yield from portion(
+        train_steps(cases, structures, appearance=False, effort=effort), 0, 0.05
+    )
+    trials = Trials(cases, whole.structures, seeded, effort)
     outcome = Validation(whole.structures, methods if whole.has_images else (), [], folds)
     outcome.seeded_methods = [name for name in outcome.methods if trials.needs_seeds(name)]
 
@@ -105,15 +115,23 @@ def _score(
     try:
         run = yield from trials.start(prior, case, method)
         yield from converge(run, name)
-        found = run.labels()
+        result = run.result()
+        found = result.labels
+        missed = any(each.kind in _SIGNS_OF_A_MISS for each in result.warnings)
     except JointPriorError as error:
         # A case that a method cannot do is a result too: it scores as an empty segmentation.
         outcome.failures.append(f"{name}, {method}: {error}")
+        missed = True
         found = Volume(np.zeros(case.image.shape, np.uint8), case.image.voxel_to_ras)
     for structure in trials.structures:
+        if not (case.labels.voxels == structure.label).any():
+            continue
         outcome.rows.append(
             Row(name, method, structure, compare(found, case.labels, structure.label))
         )
+    dice = outcome.dice_by_case(method)[name]
+    if missed or dice < _ELSEWHERE:
+        outcome.misses.add((name, method))
     outcome.sections[name, method] = _section(case, found, trials.structures)
 
 
@@ -123,15 +141,17 @@ def _section(case: Case, found: Volume, structures: Sequence[Structure]) -> Sect
     image = Scan(case.image).volume
     reference = resampled(case.labels, image).voxels
     wanted = np.isin(reference, [structure.label for structure in structures])
-    box = grown(
-        bounding_box(wanted) or (), np.ceil(8 * image.spacing.min() / image.spacing), image.shape
-    )
+    ours = resampled(found, image).voxels
+    margin = np.ceil(8 * image.spacing.min() / image.spacing)
+    box = grown(bounding_box(wanted | (ours > 0)) or (), margin, image.shape)
     counts = [wanted[box].sum(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
     axis = int(np.argmax([count.max() for count in counts]))
-    layers = image.voxels, reference, resampled(found, image).voxels
-    grey, truth, ours = (each[box].take(counts[axis].argmax(), axis).T for each in layers)
+    layers = image.voxels, reference, ours
+    grey, truth, shown = (each[box].take(counts[axis].argmax(), axis).T for each in layers)
+    if not shown.any():
+        shown = ours[box].max(axis=axis).T  # A result on other slices is shown by its shadow.
     across, up = np.delete(image.spacing, axis)
-    return Section(cleaned(grey), truth, ours, float(up / across))
+    return Section(cleaned(grey), truth, shown, float(up / across))
 
 
 def _outliers(outcome: Validation, errors: dict[str, list[Array]]) -> list[Outlier]:
@@ -141,13 +161,13 @@ def _outliers(outcome: Validation, errors: dict[str, list[Array]]) -> list[Outli
     if outcome.methods:
         tables = [outcome.dice_by_case(method) for method in outcome.methods]
         best = np.array([max(table[case] for table in tables) for case in outcome.cases])
-        signs["its labels disagree with what the others find in its image"] = _robust_scores(
-            1 - best
-        )
-    ranked = [
-        Outlier(case, *max((float(scores[number]), reason) for reason, scores in signs.items()))
-        for number, case in enumerate(outcome.cases)
-    ]
+        signs[_DISAGREE] = _robust_scores(1 - best)
+    ranked = []
+    for number, case in enumerate(outcome.cases):
+        score, reason = max((float(scores[number]), reason) for reason, scores in signs.items())
+        if reason == _DISAGREE and all((case, each) in outcome.misses for each in outcome.methods):
+            reason = _MISSED
+        ranked.append(Outlier(case, score, reason))
     return sorted(ranked, key=lambda outlier: -outlier.score)
 
 

@@ -25,6 +25,7 @@ class Trials:
     cases: Sequence[Case]
     structures: tuple[Structure, ...]
     seeded: bool
+    effort: str
 
     def case(self, number: int) -> Case:
         case = self.cases[number]
@@ -33,7 +34,7 @@ class Trials:
     def train(self, numbers: Sequence[int], methods: Sequence[str]) -> Task[Prior]:
         """Train from these cases alone, so that no other reaches even the alignment."""
         cases = (self.case(number) for number in numbers)
-        return train_steps(cases, self.structures, appearance="auto" in methods)
+        return train_steps(cases, self.structures, appearance="auto" in methods, effort=self.effort)
 
     def needs_seeds(self, method: str) -> bool:
         return self.seeded or not method_named(method).needs_prior

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +11,19 @@ from ...imaging.arrays import Array
 from ...imaging.raster import Raster
 from ...imaging.scan import Window
 from ...learning.perceptron import Network
-from ...levelset.cache import VoxelCache
-from ...progress import Progress, Task
+from ...progress import Progress, Task, portion
+from ...registration.affine import scale_of
 from .features import Opinion, Patches, consult
 from .layout import Layout
 from .voters import Voters
 
+MOST_LESSONS = 48
+"""The cases that the perceptron learns from. Each costs a registration."""
 _CONTRAST_REACH = 7.5  # voxels of the model
-_ODD_DEVIATIONS, _ODD_RATIO = 4.0, 2.5
+_CHUNK = 4096  # Voxels whose features fit in the processor's cache.
+# A misfit is odd beyond both: so many deviations of the training cases' log, and so many medians.
+_ODD_DEVIATIONS = 4.0
+_ODD_RATIO = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,10 @@ class Appearance:
     network: Network
     misfits: Array
     """Each training case's misfit to the template of the others."""
+
+    def is_outgrown(self, enough: float) -> bool:
+        """Tell whether the perceptron learned from fewer than `enough` cases, and could from more."""
+        return len(self.misfits) < min(enough, MOST_LESSONS / 2)
 
     def familiarity(self, misfit: float) -> float:
         """Return 1 for an image that fits the template as the training cases do, else less."""
@@ -41,7 +50,7 @@ def equalized(image: Raster, lattice: Raster) -> Raster:
 
 
 class Verdict:
-    """Probabilities for a window's voxels, worked out only where a contour asks."""
+    """The voters' opinion of a window's voxels."""
 
     def __init__(
         self, appearance: Appearance, window: Window, patches: Patches, opinion: Opinion
@@ -49,39 +58,52 @@ class Verdict:
         self._appearance, self._window = appearance, window
         self._patches, self._opinion = patches, opinion
         self.misfit = opinion.misfit
-        self._count = appearance.layout.channel_count
-        self._rows = VoxelCache(window.grid, 1 + 2 * self._count, self._judge)
 
-    def odds(self, index: int, voxels: Array) -> tuple[Array, Array]:
-        """Return the probability of a structure, and that of its strongest rival."""
-        rows = self._rows[voxels].T
-        channel = self._appearance.layout.channels[index]
-        ours = rows[self._count + channel] == index
-        own = np.where(ours, rows[channel], np.float32(0))
-        rows[channel] -= own
-        return own, rows[: self._count + 1].max(axis=0)
-
-    def _judge(self, voxels: Array) -> Array:
-        """Return each channel's probability, then the structure that each channel means here."""
+    def probabilities(self, voxels: Array) -> Array:
+        """Return (voxel, class). A channel stands for the nearest of the structures that share it."""
         layout = self._appearance.layout
-        points = self._opinion.in_atlas_space(self._window.points(voxels))
-        features = np.hstack([self._patches.at(voxels), self._opinion.at(points)])
-        probabilities = self._appearance.network.probabilities(features)
-        gaps = layout.nearest(points)
-        owners = [
-            np.where(layout.channels == channel + 1, gaps, np.inf).argmin(axis=1)
-            for channel in range(self._count)
-        ]
-        return np.column_stack([probabilities, *owners])
+        shares = np.zeros((voxels.size, len(layout.channels) + 1), np.float32)
+        for start in range(0, voxels.size, _CHUNK):
+            some, rows = voxels[start : start + _CHUNK], shares[start : start + _CHUNK]
+            points = self._opinion.in_atlas_space(self._window.points(some))
+            features = np.hstack([self._patches.at(some), self._opinion.at(points)])
+            by_channel = self._appearance.network.probabilities(features)
+            gaps, rows[:, 0] = layout.nearest(points), by_channel[:, 0]
+            for channel in range(1, layout.channel_count + 1):
+                owners = np.where(layout.channels == channel, gaps, np.inf).argmin(axis=1)
+                rows[np.arange(some.size), owners + 1] = by_channel[:, channel]
+        return shares
 
 
 def judge(
-    appearance: Appearance, window: Window, plain: Raster, pose: Array, local_poses: Sequence[Array]
+    appearance: Appearance,
+    window: Window,
+    plain: Raster,
+    pose: Array,
+    local_poses: Sequence[Array],
+    believed: Callable[[Array], Array] | None = None,
 ) -> Task[Verdict]:
-    """`plain` is the window's image in the model's grey values."""
+    """`plain` is the window's image in the model's grey values.
+
+    `believed` gives the probabilities (point, class) at places (axis, point), if any are known.
+    """
     image = equalized(window.image, appearance.atlases.template.mean)
     start = appearance.layout.blend(pose, local_poses)
-    opinion = yield from consult(appearance.atlases, appearance.layout, image, start)
+    if believed is not None:
+        step = 2 * float(appearance.atlases.template.mean.spacing.min()) * scale_of(pose)
+        lattice = Raster.covering(plain.corners(), 0.0, np.maximum(plain.spacing, step))
+        channels = appearance.layout.channels
+        shares = (
+            believed(lattice.points())[:, 1:]
+            @ np.eye(channels.max(), dtype=np.float32)[channels - 1]
+        )
+        task = appearance.atlases.drawn_to(
+            lattice.holding(shares.reshape(*lattice.shape, -1)), start
+        )
+        start = yield from portion(task, 0, 0.1)
+    opinion = yield from portion(
+        consult(appearance.atlases, appearance.layout, image, start), 0.1, 1
+    )
     yield Progress(1, "Setting up the contours")
     patches = Patches(image, plain, pose, opinion.fields.spacing)
     return Verdict(appearance, window, patches, opinion)

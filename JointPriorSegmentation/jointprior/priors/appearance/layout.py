@@ -11,7 +11,7 @@ import numpy as np
 from ...imaging.arrays import Array, transform
 from ...imaging.raster import Raster
 from ...registration.deformation import Warp
-from ..alignment import core
+from ..shape_fit import core
 
 _NEAR = 7.0  # voxels
 _BLEND_STEP, _BLEND_REACH = 3.0, 1.5  # voxels

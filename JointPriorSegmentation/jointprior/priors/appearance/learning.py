@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,19 +16,25 @@ from ..cases import Crop
 from ..locator import Locator
 from ..pose import refined_pose
 from ..shapes import ShapeModel
-from .appearance import Appearance, equalized
+from .appearance import MOST_LESSONS, Appearance, equalized
 from .features import Opinion, Patches, consult
-from .layout import lay_out
-from .voters import learn_atlases
+from .layout import Layout, lay_out
+from .voters import Voter, joined, learn_voters
 
-# These are for two structures and a dozen cases, and grow with more.
-_HIDDEN, _STEPS, _SAMPLES = (128, 64), 5000, 30_000
-_BATCH, _MOST_EPOCHS, _FEWEST_STEPS = 256, 4, 1500
-_MOST_LESSONS = 48
-_MOST_VOXELS = 1_200_000
-_BAND = 0.02
+# These three are for two structures and a dozen cases, and grow with more.
+_HIDDEN = (128, 64)  # units
+_STEPS = 5000
+_SAMPLES = 30_000  # voxels of each case
+_BATCH = 256  # voxels
+_MOST_EPOCHS = 4  # More only learns the voxels by heart.
+_FEWEST_STEPS = 1500
+_MOST_VOXELS = 1_200_000  # Of the voters' lattice, on which a scan's time depends.
+_BAND = 0.02  # Of the blurred votes: where there are fewer, no contour comes.
 # Augmentation, as standard deviations. Grey values have an SD of 1.
-_TURN, _STRETCH, _GAIN, _NOISE = 0.25, 0.2, 0.15, 0.1
+_TURN = 0.25  # radians
+_STRETCH = 0.2
+_GAIN = 0.15
+_NOISE = 0.1
 # The atlases' opinion is shifted by this many times the shapes' own spread. So the more the anatomy
 # varies, the more the network learns to look at the image.
 _SHIFT = 1.5
@@ -50,52 +56,81 @@ def learn_appearance(
     alignment: Alignment,
     locator: Locator,
     shapes: Sequence[ShapeModel],
+    work: float = 1.0,
 ) -> Task[Appearance]:
-    """`images` are the cases' own, in the model's grey values."""
+    """`images` are the cases' own, in the model's grey values. `work` scales the perceptron's."""
     corners = np.hstack([shape.mean.corners() for shape in shapes])
     lattice = Raster.affordable(corners, 2 * shapes[0].unit, alignment.spacing, _MOST_VOXELS)
     layout = lay_out([shape.mean for shape in shapes], lattice)
-    channel_of = np.append(0, layout.channels).astype(np.uint8)
-    channels = [channel_of[case.labels.values] for case in cases]
-    evened, starts = [], []
-    for number, (image, pose) in enumerate(zip(images, alignment.poses, strict=True)):
+    voters = []
+    for number in range(len(cases)):
         yield Progress(0, "Equalising the images")
-        evened.append(equalized(image, lattice))
-        starts.append(layout.blend(pose, [poses[number] for poses in alignment.local_poses]))
-    atlases = yield from portion(learn_atlases(lattice, layout, evened, channels, starts), 0, 0.3)
+        voters.append(_voter(number, cases, images, alignment, layout, lattice))
+    atlases = yield from portion(learn_voters(lattice, layout, voters), 0, 0.3)
 
     random = np.random.default_rng(0)
-    chosen = np.linspace(0, len(cases) - 1, min(len(cases), _MOST_LESSONS)).round().astype(int)
+    chosen = np.linspace(0, len(cases) - 1, min(len(cases), MOST_LESSONS)).round().astype(int)
     lessons, misfits = [], []
     growth = float(np.sqrt(max(len(shapes) / 2, 1)))
     spread = np.median([np.median(s.spread[np.abs(s.mean.values) < 2 * s.unit]) for s in shapes])
     shift = _SHIFT * float(spread)
-    samples = int(_SAMPLES * growth**1.5)
+    samples = int(_SAMPLES * growth**1.5 * np.sqrt(work))
     for number, case in enumerate(chosen):
         # The pose comes from the image, as it will in use, so the network meets real errors.
         image = images[case]
         pose = refined_pose(locator, image, alignment.poses[case])
         start = layout.blend(pose, [shape.refined_pose(image, pose) for shape in shapes])
         span = 0.3 + 0.25 * np.array([number, number + 1]) / len(chosen)
-        task = consult(atlases.without(case), layout, evened[case], start)
+        task = consult(atlases.without(case), layout, voters[case].image, start)
         opinion = yield from portion(task, *span)
         misfits.append(opinion.misfit)
-        patches = Patches(evened[case], image, pose, lattice.spacing)
-        truth = image.holding(channels[case])
+        patches = Patches(voters[case].image, image, pose, lattice.spacing)
+        truth = image.holding(voters[case].channels)
         lessons.append(_lesson(patches, opinion, truth, pose, samples, shift, random))
 
-    network = yield from portion(_taught(lessons, layout.channel_count, growth, random), 0.55, 1)
+    network = yield from portion(
+        _taught(lessons, layout.channel_count, growth, work, random), 0.55, 1
+    )
     return Appearance(layout, atlases, network, np.array(misfits))
 
 
+def with_more_voters(
+    appearance: Appearance, cases: Sequence[Crop], images: Sequence[Raster], alignment: Alignment
+) -> Task[Appearance]:
+    """Let the cases vote that do not yet. The perceptron weighs their votes as it did the rest."""
+    voters, layout, known = appearance.atlases, appearance.layout, len(appearance.atlases.images)
+    for place, number in enumerate(range(known, len(cases))):
+        voter = _voter(number, cases, images, alignment, layout, voters.template.mean)
+        span = np.array([place, place + 1]) / (len(cases) - known)
+        voters = yield from portion(joined(voters, layout, voter), *span)
+    return replace(appearance, atlases=voters)
+
+
+def _voter(
+    number: int,
+    cases: Sequence[Crop],
+    images: Sequence[Raster],
+    alignment: Alignment,
+    layout: Layout,
+    lattice: Raster,
+) -> Voter:
+    channels = np.append(0, layout.channels).astype(np.uint8)[cases[number].labels.values]
+    start = layout.blend(alignment.poses[number], [own[number] for own in alignment.local_poses])
+    return Voter(equalized(images[number], lattice), channels, start)
+
+
 def _taught(
-    lessons: Sequence[_Lesson], channel_count: int, growth: float, random: np.random.Generator
+    lessons: Sequence[_Lesson],
+    channel_count: int,
+    growth: float,
+    work: float,
+    random: np.random.Generator,
 ) -> Task[Network]:
-    hidden = [16 * round(width * np.sqrt(growth) / 16) for width in _HIDDEN]
+    hidden = [16 * round(width * np.sqrt(growth) * work**0.25 / 16) for width in _HIDDEN]
     widths = (next(_batches(lessons, random))[0].shape[1], *hidden, channel_count + 1)
-    steps = _STEPS * growth * np.sqrt(max(len(lessons) / 12, 1))
+    steps = _STEPS * growth * work**0.7 * np.sqrt(max(len(lessons) / 12, 1))
     # Few voxels are soon learned.
-    enough = _MOST_EPOCHS * sum(lesson.voxels.size for lesson in lessons) / _BATCH
+    enough = _MOST_EPOCHS * np.sqrt(work) * sum(lesson.voxels.size for lesson in lessons) / _BATCH
     return train_network(
         _batches(lessons, random), widths, int(min(steps, max(enough, _FEWEST_STEPS)))
     )

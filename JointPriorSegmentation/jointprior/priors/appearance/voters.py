@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,14 @@ from .layout import Layout
 
 GREY_STEP = 1 / 32
 """Atlas images are stored in 8 bits, as multiples of this."""
-_LABEL_CONTRAST = 2.0
+_LABEL_CONTRAST = 2.0  # Of a label's edge, in deviations of the image: labels outweigh it.
 _ROUNDS = (
     (Level(4, 6, 1, 0.6), Level(2, 8, 1, 0.6)),
     (Level(4, 6, 1, 0.6), Level(2, 8, 1, 0.6), Level(1, 5, 1, 0.7)),
 )
 _MATCHING = (Level(2, 8, 1, 0.8), Level(1, 8, 1, 0.8))
-_TRUST_REACH = 6.0  # voxels
+_DRAWING = (Level(2, 12, 1, 0.6), Level(1, 4, 1, 0.8))
+_TRUST_REACH = 6.0  # voxels from the structures, within which the registration matters
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,63 +46,107 @@ class Voters:
             np.delete(self.channels, case, axis=0),
         )
 
+    def mean_channels(self, channel_count: int) -> list[Raster]:
+        """Return the share of the voters that give each channel, as layers to register by."""
+        scale = np.float32(_LABEL_CONTRAST / len(self.channels))
+        counts = (
+            (self.channels == c + 1).sum(axis=0, dtype=np.uint16) for c in range(channel_count)
+        )
+        return [self.template.mean.holding(each * scale) for each in counts]
+
+    def drawn_to(self, shares: Raster, start: Warp) -> Task[Warp]:
+        """Bend a warp toward where each channel (last axis of `shares`) is believed to lie.
+
+        The image alone cannot carry a ventricle across several times its usual width.
+        """
+        factors = self.template.mean.factors(float(shares.spacing.min()))
+        fixed = [each.shrunk(factors) for each in self.mean_channels(shares.values.shape[-1])]
+        channels = range(len(fixed))
+        moving = [shares.holding(shares.values[..., c] * _LABEL_CONTRAST) for c in channels]
+        return deform(fixed, moving, np.ones(fixed[0].shape, np.float32), start, _DRAWING)
+
     def match(self, image: Raster, start: Warp) -> Task[Warp]:
         """Register an equalised image to the template."""
         return deform([self.template.mean], [image], self.template.weights, start, _MATCHING)
 
 
-def learn_atlases(
-    lattice: Raster,
-    layout: Layout,
-    images: Sequence[Raster],
-    channels: Sequence[Array],
-    starts: Sequence[Warp],
-) -> Task[Voters]:
-    """Register by image and labels together. Each of `channels` is on its image's voxels."""
+class Voter(NamedTuple):
+    """A case that is about to be registered."""
 
-    def layers(case: int) -> list[Raster]:
-        image = images[case]
-        masks = [channels[case] == channel + 1 for channel in range(layout.channel_count)]
-        return [image, *(image.holding(mask * np.float32(_LABEL_CONTRAST)) for mask in masks)]
+    image: Raster
+    """Equalised."""
+    channels: Array
+    """On the image's voxels."""
+    start: Warp
 
-    def aligned(case: int, warp: Warp) -> tuple[Array, Array]:
+    def layers(self, channel_count: int) -> list[Raster]:
+        masks = [self.channels == channel + 1 for channel in range(channel_count)]
+        return [self.image, *(self.image.holding(m * np.float32(_LABEL_CONTRAST)) for m in masks)]
+
+    def aligned(self, warp: Warp, lattice: Raster, channel_count: int) -> tuple[Array, Array]:
+        """Return the layers on the voters' lattice, and where the scan reaches."""
         points = warp.points(lattice)
-        seen = images[case].contains(points).reshape(lattice.shape)
-        index = images[case].index(points).reshape(-1, *lattice.shape)
-        values = np.array([interpolate(layer.values, index) for layer in layers(case)])
+        seen = self.image.contains(points).reshape(lattice.shape)
+        index = self.image.index(points).reshape(-1, *lattice.shape)
+        values = np.array([interpolate(each.values, index) for each in self.layers(channel_count)])
         values[1:] *= seen
         return values, seen
 
-    count = len(images)
-    gap = np.maximum(
-        layout.distances.holding(layout.distances.values.min(-1)).regridded(lattice).values, 0
-    )
-    nearness = np.exp(-0.5 * (gap / (_TRUST_REACH * lattice.spacing.min())) ** 2)
-    warps = list(starts)
-    for number, levels in enumerate(_ROUNDS):
-        total = np.zeros((1 + layout.channel_count, *lattice.shape), np.float32)
-        for case, warp in enumerate(warps):
-            yield Progress(0.9 * number / len(_ROUNDS), "Averaging the cases")
-            total += aligned(case, warp)[0]
-        means = [lattice.holding(layer / count) for layer in total]
-        for case, start in enumerate(starts):
-            span = 0.9 * (number + np.array([case, case + 1]) / count) / len(_ROUNDS)
-            task = deform(means, layers(case), nearness, start, levels)
-            warps[case] = yield from portion(task, *span)
 
-    greys, seen_masks, winners = [], [], []
-    for case, warp in enumerate(warps):
-        yield Progress(0.9 + 0.1 * case / count, "Averaging the cases")
-        values, seen = aligned(case, warp)
-        greys.append(np.clip(np.rint(values[0] / GREY_STEP), -127, 127).astype(np.int8))
-        seen_masks.append(seen)
-        values[0] = _LABEL_CONTRAST - values[1:].sum(axis=0)
-        winners.append(values.argmax(axis=0).astype(np.uint8))
-    pairs = (
-        (grey * np.float32(GREY_STEP), seen) for grey, seen in zip(greys, seen_masks, strict=True)
-    )
+def learn_voters(lattice: Raster, layout: Layout, cases: Sequence[Voter]) -> Task[Voters]:
+    """Register the cases to their own mean, by image and labels together."""
+    count, channel_count = len(cases), layout.channel_count
+    nearness, warps = _nearness(layout, lattice), [case.start for case in cases]
+    for number, levels in enumerate(_ROUNDS):
+        total = np.zeros((1 + channel_count, *lattice.shape), np.float32)
+        for case, warp in zip(cases, warps, strict=True):
+            yield Progress(0.9 * number / len(_ROUNDS), "Averaging the cases")
+            total += case.aligned(warp, lattice, channel_count)[0]
+        means = [lattice.holding(layer / count) for layer in total]
+        for place, case in enumerate(cases):
+            span = 0.9 * (number + np.array([place, place + 1]) / count) / len(_ROUNDS)
+            task = deform(means, case.layers(channel_count), nearness, case.start, levels)
+            warps[place] = yield from portion(task, *span)
+
+    rows = []
+    for place, (case, warp) in enumerate(zip(cases, warps, strict=True)):
+        yield Progress(0.9 + 0.1 * place / count, "Averaging the cases")
+        values, seen = case.aligned(warp, lattice, channel_count)
+        rows.append((*_stored(values), seen))
+    greys, winners, masks = zip(*rows, strict=True)
+    pairs = ((grey * np.float32(GREY_STEP), seen) for grey, seen in zip(greys, masks, strict=True))
     template = MeanImage.average(lattice, pairs, nearness)
     trust = np.minimum(template.weights / np.average(template.weights, weights=nearness**4), 1)
     return Voters(
         MeanImage(template.mean, trust.astype(np.float32)), np.array(greys), np.array(winners)
     )
+
+
+def joined(voters: Voters, layout: Layout, case: Voter) -> Task[Voters]:
+    """Register one more case to the voters' mean, and let it vote too."""
+    lattice, count, channel_count = voters.template.mean, len(voters.images), layout.channel_count
+    means = [lattice, *voters.mean_channels(channel_count)]
+    layers, nearness = case.layers(channel_count), _nearness(layout, lattice)
+    warp = yield from deform(means, layers, nearness, case.start, _ROUNDS[-1])
+    grey, winners = _stored(case.aligned(warp, lattice, channel_count)[0])
+    mean = (count * lattice.values + grey * np.float32(GREY_STEP)) / (count + 1)
+    return Voters(
+        MeanImage(lattice.holding(mean), voters.template.weights),
+        np.concatenate([voters.images, grey[None]]),
+        np.concatenate([voters.channels, winners[None]]),
+    )
+
+
+def _nearness(layout: Layout, lattice: Raster) -> Array:
+    gap = layout.distances.holding(layout.distances.values.min(-1)).regridded(lattice).values
+    nearness: Array = np.exp(
+        -0.5 * (np.maximum(gap, 0) / (_TRUST_REACH * lattice.spacing.min())) ** 2
+    )
+    return nearness
+
+
+def _stored(layers: Array) -> tuple[Array, Array]:
+    """Return aligned layers as an 8-bit image and each voxel's channel."""
+    grey = np.clip(np.rint(layers[0] / GREY_STEP), -127, 127).astype(np.int8)
+    layers[0] = _LABEL_CONTRAST - layers[1:].sum(axis=0)
+    return grey, layers.argmax(axis=0).astype(np.uint8)

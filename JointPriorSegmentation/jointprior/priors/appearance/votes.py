@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...imaging.arrays import Array, Box, bounding_box, box_start
-from ...imaging.scan import thick_axis
+from ...imaging.scan import fine_axes
 from ...progress import Progress, Task
 from .voters import GREY_STEP, Voters
 
@@ -30,7 +30,7 @@ def plain_votes(atlases: Voters, channel_count: int) -> Array:
 def patch_votes(atlases: Voters, image: Array, plain: Array) -> Task[Array]:
     """Return `plain`, weighted by likeness wherever the outcome is in doubt."""
     spacing = atlases.template.mean.spacing
-    fine = np.arange(len(spacing)) != thick_axis(spacing)
+    fine = fine_axes(spacing)
     # A slice has few neighbours to try, so it can afford a wider search and patch.
     radius = fine * (1 if fine.sum() == 3 else 2)
     peak = plain.max(axis=-1)

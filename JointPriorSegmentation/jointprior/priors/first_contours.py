@@ -1,0 +1,117 @@
+"""Where the contours of `auto` start, and which structures are not there at all."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..imaging.arrays import Array, bounding_box, grown
+from ..imaging.distance import signed_distance
+from ..imaging.scan import Window
+from ..levelset.contour import Contour
+from ..registration.affine import scale_of
+from .hints import Hints
+from .networks.belief import Belief
+from .reading import Reading, Wishes
+
+_ABSENT = 0.12  # Of the mean shape's volume: with less, a structure is not there.
+_POSSIBLE = 0.97  # Of the background's probability: below it, all opinions are asked.
+_SURE = 0.85  # What is believed this firmly is inside from the start.
+_SLACK = 2.0  # voxels: how far a start may lie from what is believed.
+_LEAST_PIECE = 0.003  # Of a structure that comes in pieces.
+
+
+class First(NamedTuple):
+    contours: list[Contour]
+    absent: list[int]
+    """Indices of the structures."""
+
+
+def first_contours(reading: Reading, hints: Hints, wishes: Wishes) -> First:
+    """Start from each mean shape, brought near enough to the opinions to flow the rest of the way."""
+    window, shapes = reading.placement.window, reading.shapes
+    contours = [shape.contour() for shape in shapes]
+    absent = []
+    if reading.views and reading.opinions is not None:
+        possible = labels_on(window, reading.views[0], reading.views[0].values[..., 0] < _POSSIBLE)
+        voxels = np.flatnonzero(possible)
+        shares = reading.opinions.probabilities(voxels)
+        believed, sure = np.zeros((2, window.grid.size), np.uint8)
+        believed[voxels] = shares.argmax(axis=1)
+        sure[voxels] = believed[voxels] * (shares.max(axis=1, initial=0) > _SURE)
+        volumes = reading.opinions.members["refiner"][voxels].sum(axis=0)[1:] * window.grid.cell
+        usual = (
+            reading.placement.model.mean_volumes
+            * scale_of(reading.placement.pose) ** window.grid.ndim
+        )
+        for index in set(range(len(shapes))) - wishes.moves.keys():
+            if volumes[index] < _ABSENT * usual[index] and index not in hints.inside:
+                absent.append(index)
+                contours[index] = _empty(window)
+            else:
+                masks = (each.reshape(window.grid.shape) == index + 1 for each in (believed, sure))
+                _bring_near(contours[index], reading, index, *masks, hints.inside.get(index))
+    if wishes.given is not None:
+        given = labels_on(window, wishes.given, wishes.given.labels)
+        for index in np.unique(given[given > 0]).astype(int) - 1:
+            if wishes.move is None and index not in wishes.moves:
+                contours[index] = Contour(
+                    window.grid, (0.5 - (given == index + 1)) * window.grid.unit
+                )
+                absent = [each for each in absent if each != index]
+    return First(contours, absent)
+
+
+def labels_on(window: Window, belief: Belief, labels: Array) -> Array:
+    """Return an array from a belief's lattice on a window's, by the nearest voxel."""
+    matrix = np.linalg.solve(belief.to_scan, window.image.matrix)
+    moved: Array = ndimage.affine_transform(
+        labels.astype(np.uint8),
+        matrix,
+        output_shape=window.grid.shape,
+        order=0,
+        mode="grid-constant",
+    )
+    return moved
+
+
+def _empty(window: Window) -> Contour:
+    return Contour(window.grid, np.ones(window.grid.shape, np.float32))
+
+
+def _bring_near(
+    contour: Contour,
+    reading: Reading,
+    index: int,
+    believed: Array,
+    sure: Array,
+    points: Array | None,
+) -> None:
+    grid, image = contour.grid, reading.placement.image
+    tight = bounding_box(believed)
+    if tight is None:
+        return
+    box = grown(tight, _SLACK + 2, grid.shape)
+    marks = None if points is None else image.cropped(box).index(points)
+    mask = _kept(believed[box], reading.placement.model.record.in_pieces[index], marks)
+    distance = signed_distance(mask, grid.spacing)
+    slack = _SLACK * grid.unit
+    field = np.clip(contour.map[box], distance - slack, distance + slack)
+    contour.reset(np.where(sure[box] & mask, np.minimum(field, -0.5 * grid.unit), field), box)
+
+
+def _kept(mask: Array, in_pieces: bool, marks: Array | None) -> Array:
+    """Keep the largest piece and the marked ones, or all if the training cases had several."""
+    pieces, count = ndimage.label(mask, np.ones((3,) * mask.ndim))
+    sizes = np.bincount(pieces.ravel())
+    sizes[0] = 0
+    keep = sizes >= (_LEAST_PIECE if in_pieces else 1) * sizes.max()
+    if marks is not None and count > 1:
+        hit = ndimage.map_coordinates(pieces, marks, order=0)
+        if hit.any():
+            keep &= in_pieces
+            keep[hit[hit > 0]] = True
+    kept: Array = keep[pieces]
+    return kept

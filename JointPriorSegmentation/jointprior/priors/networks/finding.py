@@ -1,0 +1,135 @@
+"""Gather guesses at the pose, from the scout, the hints and the mean image, and rank them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import JointPriorError
+from ...imaging.arrays import Array, transform
+from ...imaging.scan import Scan, fine_axes
+from ...progress import Progress, Task, portion
+from ...registration import rotations
+from ...registration.affine import scale_of
+from ..cases import overview_of
+from ..hints import Hints
+from ..model import Model
+from ..pose import find_pose, pose_from_seeds, usual_rotations
+from .belief import Belief, Part
+from .hypotheses import CHEAP_VOXELS, Hypothesis, judged, whole_maps
+
+_RIVALS = 2  # Further parts of the largest structure that are tried as its place.
+_RIVAL_SHARE = 0.15  # Of its strongest part.
+_SAME_PLACE = 0.12  # Of the structures' radius: poses that differ less are one guess.
+_ZOOMS = (0.6, 1.6)  # Between them and 1, the scout copes with any size.
+_OTHER_ZOOM = 0.25  # log
+# What a guess must gain to be believed, if it needs an unusual scan.
+_ZOOM_COST = 0.1
+_TURN_COST = 0.1
+_MIRROR_COST = 0.3
+# Below any of these, the search is widened.
+_SURE = 0.85
+_AGREED = 0.7
+_ALIKE = 0.6
+_OBEYED = 0.8
+
+
+def hypotheses(
+    model: Model, scan: Scan, hints: Hints, *, widely: bool = False
+) -> Task[list[Hypothesis]]:
+    """Return the guesses that fit in the scan, the best first."""
+    search = _Search(model, scan, hints)
+    yield from portion(search.nearby(), 0, 0.4)
+    if widely or not search.found or _is_doubtful(search.ranked()[0]):
+        yield from portion(search.widely(), 0.4, 1)
+    return search.ranked()
+
+
+def same_place(model: Model, first: Array, second: Array, share: float = _SAME_PLACE) -> bool:
+    """Tell whether two poses move the mean shapes by under a `share` of their radius."""
+    corners = np.hstack([shape.mean.corners() for shape in model.shapes])
+    gaps = np.linalg.norm(transform(first, corners) - transform(second, corners), axis=0)
+    return bool(gaps.mean() < share * scale_of(first) * np.sqrt(corners.var(axis=1).sum()))
+
+
+def _is_doubtful(best: Hypothesis) -> bool:
+    found = best.certainty.mean(), best.agreement.mean(), best.likeness, best.obedience
+    return bool((np.array(found) < (_SURE, _AGREED, _ALIKE, _OBEYED)).any())
+
+
+class _Search:
+    def __init__(self, model: Model, scan: Scan, hints: Hints) -> None:
+        assert model.networks is not None
+        self._model, self._networks, self._scan, self._hints = model, model.networks, scan, hints
+        self._overview = overview_of(scan)
+        if np.ptp(self._overview.values) == 0:
+            raise JointPriorError("The image is constant, so there is nothing to find in it.")
+        scout = self._networks.scout
+        self._zoom = scout.zoom(scan.raster)
+        self._usual = self._zoom * scout.upright(scan.raster)
+        self._sighting = scout.look(self._overview, self._usual)
+        self._tried: list[Array] = []
+        self.found: list[Hypothesis] = []
+
+    def ranked(self) -> list[Hypothesis]:
+        return sorted(self.found, key=lambda each: -each.score)
+
+    def nearby(self) -> Task[None]:
+        """Try where the scout sees the structures."""
+        for parts in self._readings(self._sighting):
+            yield from self._try_parts(self._sighting, parts, 0.0)
+
+    def widely(self) -> Task[None]:
+        """Try the hints, the mean image, and the scout at other sizes, angles and sides."""
+        model, scan, centers = self._model, self._scan, self._hints.centers
+        if centers:
+            pose = pose_from_seeds(model.locator, scan, centers, self._zoom)
+            yield from self._try(pose, self._sighting, 0.0)
+        found = yield from portion(find_pose(model.locator, scan, centers), 0, 0.3)
+        yield from self._try(found.pose, self._sighting, 0.0)
+        for linear, cost in self._unusual():
+            yield Progress(0.5, "Finding the structures")
+            sighting = self._networks.scout.look(self._overview, linear)
+            yield from self._try_parts(sighting, next(self._readings(sighting)), cost)
+
+    def _unusual(self) -> Iterator[tuple[Array, float]]:
+        spacing = self._scan.raster.spacing
+        free = np.flatnonzero(fine_axes(spacing))
+        if not self._networks.symmetries:
+            flip = np.where(np.arange(len(spacing)) == free[0], -1.0, 1.0)
+            yield flip[:, None] * self._usual, _MIRROR_COST
+        if len(free) == 2 or self._networks.refiner.voxel_count <= CHEAP_VOXELS:
+            # Sizes may be as usual in millimetres, or in pixels if the spacing is misstated.
+            units = np.array([1, spacing.min() / self._model.shapes[0].unit]) / self._zoom
+            for zoom in (*_ZOOMS, *units[np.abs(np.log(units)) > _OTHER_ZOOM]):
+                yield zoom * self._usual, _ZOOM_COST
+        for turn in rotations.spins(self._usual, spacing, 6):
+            yield turn, _TURN_COST
+
+    def _readings(self, sighting: Belief) -> Iterator[list[Part | None]]:
+        """Yield a part for each structure: the strongest ones, then those around each rival."""
+        inside = self._hints.inside
+        yield sighting.chosen(inside)
+        largest = int(self._model.mean_volumes.argmax())
+        parts = sighting.parts[largest]
+        if len(parts) > 1 and largest not in inside:
+            for part in parts[: 1 + _RIVALS]:
+                if part.mass > _RIVAL_SHARE * parts[0].mass:
+                    near = dict.fromkeys(range(len(sighting.parts)), sighting.points(part, 10))
+                    yield sighting.chosen({**near, **inside})
+
+    def _try_parts(self, sighting: Belief, parts: list[Part | None], cost: float) -> Task[None]:
+        model, maps = self._model, whole_maps(self._model, sighting, parts)
+        if model.target.shared(maps):
+            upright = self._networks.scout.upright(self._scan.raster)
+            usual = [upright.T @ turn for turn in usual_rotations(model.locator, self._scan)[:2]]
+            pose = model.target.first_pose(maps, usual, sighting.spacing)
+            yield from self._try(sighting.rigid @ pose, sighting, cost)
+
+    def _try(self, pose: Array, sighting: Belief, cost: float) -> Task[None]:
+        known = [*self._tried, *(each.pose for each in self.found)]
+        if not any(same_place(self._model, pose, other) for other in known):
+            self._tried.append(pose)
+            found = yield from judged(self._model, self._scan, pose, sighting, self._hints, cost)
+            self.found += [found] if found else []

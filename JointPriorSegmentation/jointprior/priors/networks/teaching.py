@@ -1,0 +1,77 @@
+"""Train the two networks, from nothing or onward from what they know."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...imaging.arrays import Array
+from ...learning.fitting import fit
+from ...progress import Task, portion
+from ..model import Model
+from ..shape_fit import core
+from .networks import Networks
+from .plans import Course
+from .refiner import plan_refiner, refiner_batches, refiner_lessons
+from .scout import plan_scout, scout_batches, scout_lessons
+from .variation import shape_moves, symmetries
+
+_FULL_STRENGTH_LIKENESS = 0.65  # Scans that correlate this little with their mean get it all.
+_LEAST_STRENGTH = 0.35  # Even scans that are all alike need some.
+_FEW_CASES = 5  # Fewer agree with their own mean whatever they are like.
+
+
+def course_of(model: Model) -> Course:
+    means = [shape.mean for shape in model.shapes]
+    spacing = means[0].spacing
+    body = np.hstack([mean.points(core(mean)) for mean in means])
+    region = np.c_[body.min(axis=1) - spacing / 2, body.max(axis=1) + spacing / 2]
+    strength = (1 - model.locator.usual_likeness) / (1 - _FULL_STRENGTH_LIKENESS)
+    least = _LEAST_STRENGTH if len(model.cases) >= _FEW_CASES else 2 * _LEAST_STRENGTH
+    corners = np.hstack([mean.corners() for mean in means])
+    return Course(
+        model.cases,
+        list(model.poses),
+        spacing,
+        region,
+        float(np.clip(strength, least, 1)),
+        symmetries(model.coarse_means, model.locator, spacing),
+        shape_moves(model.shapes, corners, spacing),
+    )
+
+
+def planned(model: Model, course: Course, earlier: Networks | None = None) -> Networks:
+    """Return untrained networks, or `earlier` ones with their frame laid over the model."""
+    scout = plan_scout(course, len(model.shapes) + 1)
+    if earlier is not None:
+        scout = replace(earlier.scout, extent=scout.extent)
+    refiner = plan_refiner(
+        course, [s.mean for s in model.shapes], earlier.refiner if earlier else None
+    )
+    return Networks(scout, refiner, tuple(course.symmetries))
+
+
+def taught(
+    networks: Networks,
+    course: Course,
+    numbers: Sequence[int],
+    steps: Array,
+    pace: float = 1.0,
+) -> Task[Networks]:
+    """Take `steps` of the scout and of the refiner. A case is drawn as often as it is numbered."""
+    scout, refiner = networks.scout, networks.refiner
+    random = np.random.default_rng([len(course.cases), len(numbers)])
+    share = 0.6 * steps[0] / (0.6 * steps[0] + steps[1])
+
+    lessons = scout_lessons(scout, course)
+    batches = scout_batches(scout, course, [lessons[k] for k in numbers], random)
+    task = fit(scout.network, batches, round(steps[0]), "Learning where the structures lie", pace)
+    scout = replace(scout, network=(yield from portion(task, 0, share)))
+
+    lessons = refiner_lessons(refiner, course)
+    batches = refiner_batches(refiner, course, [lessons[k] for k in numbers], random)
+    task = fit(refiner.network, batches, round(steps[1]), "Learning the boundaries", pace)
+    refiner = replace(refiner, network=(yield from portion(task, share, 1)))
+    return replace(networks, scout=scout, refiner=refiner)

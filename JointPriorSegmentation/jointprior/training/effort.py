@@ -1,0 +1,43 @@
+"""How much work training does. It is counted in steps, so that equal input gives equal output."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..errors import JointPriorError
+
+
+class Work(NamedTuple):
+    scout_steps: int
+    refiner_steps: int
+    """With none, the prior has no networks."""
+    perceptron: float
+    """A factor on the work of the voters' perceptron."""
+    seconds: float
+    """What a dozen scans usually take, on one core of a recent processor."""
+
+
+# In 3D, networks that had seconds would only do harm, so `quick` leaves them out.
+_WORK = {
+    "quick": {2: Work(160, 240, 1, 15), 3: Work(0, 0, 1, 60)},
+    "standard": {2: Work(1600, 3200, 1, 130), 3: Work(1000, 3200, 4, 400)},
+    "thorough": {2: Work(4000, 10_000, 2, 400), 3: Work(3000, 12_000, 10, 1400)},
+}
+EFFORTS = tuple(_WORK)
+"""The names that `effort` takes, from the least."""
+USUAL_EFFORT = "quick"
+
+
+def checked_effort(effort: str) -> str:
+    if effort not in _WORK:
+        raise JointPriorError(f"There is no effort '{effort}'. Use one of {', '.join(EFFORTS)}.")
+    return effort
+
+
+def work_of(effort: str, ndim: int) -> Work:
+    return _WORK[checked_effort(effort)][ndim]
+
+
+def estimated_seconds(effort: str, ndim: int) -> float:
+    """Return about how long training takes. More cases add little, and larger ones some."""
+    return work_of(effort, ndim).seconds
