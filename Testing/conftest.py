@@ -60,5 +60,6 @@ def study(tmp_path_factory):
             case, name = phantom_case(seed, ndim=2), f"case{seed}.nii.gz"
             write_image(folder / part / "images" / name, case.image)
             write_image(folder / part / "labels" / name, case.labels)
-    train(read_cases(folder / "train"), PHANTOM_STRUCTURES).save(folder / "prior.jprior")
+    prior = train(read_cases(folder / "train"), PHANTOM_STRUCTURES, effort="quick")
+    prior.save(folder / "prior.jprior")
     return folder

@@ -31,7 +31,9 @@ def dice(path, label):
 
 def test_train_names_and_inspect(command, tmp_path):
     (tmp_path / "names.csv").write_text("label,name\n1,Seahorse\n3,Fluid\n")
-    arguments = "train train --structures 3,seahorse --names names.csv -o new/p.jprior"
+    arguments = (
+        "train train --structures 3,seahorse --names names.csv --effort quick -o new/p.jprior"
+    )
     status, printed, complaints = command(*arguments.split())
     assert (status, complaints) == (0, "")
     structures = Prior.load("new/p.jprior").structures
@@ -41,7 +43,7 @@ def test_train_names_and_inspect(command, tmp_path):
 
 
 def test_labels_alone_train_a_shape_only_prior(command):
-    status, printed, _ = command("train", "train/labels", "-o", "shape.jprior")
+    status, printed, _ = command("train", "train/labels", "--effort", "quick", "-o", "shape.jprior")
     assert status == 0 and "shape-only" in printed and "crops" not in printed
 
 
@@ -117,7 +119,8 @@ def test_warnings_go_to_stderr(command):
         ("inspect scan.nii.gz", "scan.nii.gz: this is not a prior"),
         ("inspect train/images", "train/images: it holds no labels"),
         ("train nowhere -o p.jprior", "nowhere: there is no such folder"),
-        ("train train --structures 7 -o p.jprior", "(label 7) is missing from case0"),
+        ("train train --structures 7 -o p.jprior", "Every structure is missing from case0"),
+        ("train train --effort huge -o p.jprior", "invalid choice: 'huge'"),
         ("train train -o train/labels/case0.nii.gz", "one of the inputs"),
         ("train train -o p.nii.gz", "End it in .jprior"),
         ("segment scan.nii.gz -o o.nii", "Give --prior"),

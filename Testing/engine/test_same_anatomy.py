@@ -37,7 +37,7 @@ def scene(tmp_path_factory):
     """A 3D prior's file, a scan, and the scan's result."""
     cases = [phantom_case(seed) for seed in range(4)]
     cases = [Case(thick(case.labels), thick(case.image)) for case in cases]
-    prior = train(cases[1:], PHANTOM_STRUCTURES)
+    prior = train(cases[1:], PHANTOM_STRUCTURES, effort="quick")
     prior.save(path := tmp_path_factory.mktemp("anatomy") / "prior.jprior")
     expected = segment(cases[0].image, prior).labels.voxels
     assert agreement(expected, cases[0].labels.voxels) > 0.8
@@ -119,7 +119,10 @@ def test_training_labels_each_saved_another_way(study, tmp_path):
     image = read_image(study / "test/images/case10.nii.gz")
     found, expected = (
         segment(image, prior).labels.voxels
-        for prior in (train(cases, cases.structures), Prior.load(study / "prior.jprior"))
+        for prior in (
+            train(cases, cases.structures, effort="quick"),
+            Prior.load(study / "prior.jprior"),
+        )
     )
     assert agreement(found, expected) > 0.99
 
@@ -142,7 +145,7 @@ def test_pictures_and_microscopy_with_labels_above_255(
     image = read_image(study / "test/images/case10.nii.gz")
     scan, prior, out = (tmp_path / n for n in (f"a.{image_type}", "p.jprior", f"o.{label_type}"))
     save(scan, image.voxels)
-    assert command("train", tmp_path, "-o", prior)[0] == 0
+    assert command("train", tmp_path, "--effort", "quick", "-o", prior)[0] == 0
     assert command("segment", scan, "--prior", prior, "-o", out)[0] == 0
     found = sitk.GetArrayFromImage(sitk.ReadImage(out)).T[::-1, ::-1, None]
     expected = segment(image, Prior.load(study / "prior.jprior")).labels.voxels

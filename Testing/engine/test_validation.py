@@ -58,7 +58,7 @@ def test_a_mirrored_label_is_the_first_outlier_and_no_case_trains_its_own_prior(
         return train_steps(training, *arguments, **options)
 
     monkeypatch.setattr(trial, "train_steps", watched)
-    outcome = finish(validate_steps(cases, methods=["joint"], curve=False))
+    outcome = finish(validate_steps(cases, methods=["joint"], curve=False, effort="quick"))
     assert [set(outcome.cases) - names for names in seen] == [{name} for name in outcome.cases]
     assert outcome.outliers[0].case == "phantom-05"
     assert outcome.outliers[0].score > 3.5
@@ -102,7 +102,7 @@ def test_the_command_writes_a_safe_report_and_a_tuned_prior(slices, command, tmp
     (tmp_path / "names.csv").write_text("1,<b>x</b>\n2,$\\odd$\n3,=1+1\n")
     status, _, _ = command(
         "validate", tmp_path, "--names", tmp_path / "names.csv", "--method", "joint", "--folds", 2,
-        "--tune", tmp_path / "tuned.jprior", "-o", tmp_path / "report.html",
+        "--effort", "quick", "--tune", tmp_path / "tuned.jprior", "-o", tmp_path / "report.html",
     )  # fmt: skip
     assert status == 0
     page = Page((tmp_path / "report.html").read_text("utf-8"))

@@ -32,6 +32,12 @@ def with_progress(task: Task[T]) -> T:
         return finish(task, show)
 
 
+def tell(text: str) -> None:
+    """Say what is about to happen, to someone who is watching."""
+    if sys.stderr.isatty():
+        tqdm.write(one_line(text), file=sys.stderr)
+
+
 def warn(text: str) -> None:
     tqdm.write(f"{PROGRAM}: warning: {one_line(text)}", file=sys.stderr)
 
@@ -62,6 +68,13 @@ def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
 def figure(number: float, digits: int = 4) -> str:
     """Round to some significant digits, with no exponent for a few litres."""
     return f"{float(f'{number:.{digits}g}'):g}"
+
+
+def duration(seconds: float) -> str:
+    """Word an estimate no more exactly than it deserves."""
+    if seconds < 90:
+        return f"{max(5 * round(seconds / 5), 5)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 90 * 60 else f"{seconds / 3600:.1f} h"
 
 
 def one_line(text: str) -> str:

@@ -52,7 +52,8 @@ def run(args: Namespace) -> int:
     write_labels(folder / "reference.seg.nrrd", unseen.labels, PHANTOM_STRUCTURES)
 
     print(f"Training {prior}", flush=True)
-    with_progress(train_steps(read_cases(folder / "train"), PHANTOM_STRUCTURES)).save(prior)
+    cases = read_cases(folder / "train")
+    with_progress(train_steps(cases, PHANTOM_STRUCTURES, effort="quick")).save(prior)
     print(f"Segmenting {job.image}, with no seeds\n", flush=True)
     result = with_progress(job_steps(job))
 

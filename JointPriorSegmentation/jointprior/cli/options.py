@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ..files import TrainingFolder, listing, read_cases, read_names
 from ..progress import Progress, Task
-from .console import warn, warn_of_left_out, with_progress
+from ..training import EFFORTS, USUAL_EFFORT, estimated_seconds
+from .console import duration, warn, warn_of_left_out, with_progress
 
 
 def add_training_options(parser: ArgumentParser) -> None:
@@ -20,6 +21,17 @@ def add_training_options(parser: ArgumentParser) -> None:
         help="scans and their labels in any usual layout, labels alone, or a CSV of pairs",
     )
     add_pairing_options(parser)
+    times = "; ".join(
+        f"{name}: {duration(estimated_seconds(name, 2))} or {duration(estimated_seconds(name, 3))}"
+        for name in EFFORTS
+    )
+    parser.add_argument(
+        "--effort",
+        choices=EFFORTS,
+        default=USUAL_EFFORT,
+        help="more is slower and more accurate (default: %(default)s). One training in 2D or 3D "
+        f"takes about this long. {times}",
+    )
 
 
 def add_pairing_options(parser: ArgumentParser) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..errors import JointPriorError
 from ..files import blaming, check_destination, refuse_overwriting, suffix_of
-from ..training import train_steps
-from .console import with_progress
+from ..training import estimated_seconds, train_steps
+from .console import duration, tell, with_progress
 from .inspect import describe
 from .options import add_training_options, inputs_of, training_folder
 
@@ -30,8 +30,11 @@ def run(args: Namespace) -> int:
     if suffix_of(args.output):
         raise JointPriorError(f"{args.output}: a prior is not in this format. End it in .jprior.")
     check_destination(args.output)
+    if any(cases.image_paths):
+        time = duration(estimated_seconds(args.effort, cases.ndim))
+        tell(f"Training on {len(cases)} cases with {args.effort} effort takes about {time}.")
     with blaming(args.folder):
-        prior = with_progress(train_steps(cases, cases.structures))
+        prior = with_progress(train_steps(cases, cases.structures, effort=args.effort))
     prior.save(args.output)
     describe(prior, args.output)
     return 0

@@ -9,9 +9,9 @@ from typing import Any
 from ..errors import JointPriorError
 from ..files import refuse_overwriting, write_csv, write_text
 from ..methods import METHODS
-from ..training import train_steps
+from ..training import estimated_seconds, train_steps
 from ..validation import ODD_SCORE, report_page, validate_steps
-from .console import one_line, print_table, warn, with_progress
+from .console import duration, one_line, print_table, tell, warn, with_progress
 from .options import add_training_options, inputs_of, training_folder
 
 
@@ -39,6 +39,9 @@ def _run(args: Namespace) -> int:
     cases, table = training_folder(args), args.output.with_suffix(".csv")
     outputs = [path for path in (args.output, table, args.tune) if path]
     refuse_overwriting(outputs, inputs_of(cases, args))
+    if any(cases.image_paths) and "auto" in (args.method or ["auto"]):
+        time = duration(estimated_seconds(args.effort, cases.ndim))
+        tell(f"With {args.effort} effort, each fold takes about {time}.")
     outcome = with_progress(
         validate_steps(
             cases,
@@ -48,12 +51,13 @@ def _run(args: Namespace) -> int:
             seeded=args.simulate_seeds,
             curve=not args.no_curve,
             tune_weights=args.tune is not None,
+            effort=args.effort,
         )
     )
     write_text(args.output, report_page(outcome))
     write_csv(table, outcome.table())
     if args.tune:
-        prior = with_progress(train_steps(cases, cases.structures))
+        prior = with_progress(train_steps(cases, cases.structures, effort=args.effort))
         for method, tuning in outcome.tuning.items():
             prior = prior.with_defaults(method, tuning.settings)
         prior.save(args.tune)

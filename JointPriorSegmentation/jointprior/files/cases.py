@@ -66,6 +66,12 @@ class TrainingFolder(Sequence[Case]):
         return (*labels, *filter(None, self.image_paths), *self.unlabelled)
 
     @cached_property
+    def ndim(self) -> int:
+        """2 or 3, going by the first case."""
+        first = self[0]
+        return 2 if 1 in (first.image or first.labels).shape else 3
+
+    @cached_property
     def counts(self) -> dict[Structure, int]:
         """How many cases have each structure. Finding out reads every label file."""
         counts = Counter(each for pair in self.pairs for each in self._structures_in(pair))
