@@ -231,6 +231,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/training/modelling.py
   jointprior/training/prior.py
   jointprior/training/schooling.py
+  jointprior/training/sharing.py
   jointprior/training/steps.py
   jointprior/validation/__init__.py
   jointprior/validation/figures.py

@@ -80,6 +80,8 @@ class Corrections:
         Points to which a structure's boundary is dragged.
     locked : collection of labels
         Structures that stay as they are when first listed, while their neighbours move.
+    erased : mapping of label to Volume
+        Masks, on any grid, of voxels that this structure may not hold, though others may.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Corrections:
     clicks: Mapping[Any, ArrayLike] = field(default_factory=dict)
     boundary: Mapping[Any, ArrayLike] = field(default_factory=dict)
     locked: Collection[int] = ()
+    erased: Mapping[int, Volume] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ def slices():
 
 @pytest.fixture(scope="session")
 def prior(slices):
-    return train(slices, PHANTOM_STRUCTURES)
+    return train(slices, PHANTOM_STRUCTURES, effort="quick")
 
 
 @pytest.fixture(scope="session")

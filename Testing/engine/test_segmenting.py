@@ -42,7 +42,8 @@ def test_auto_works_from_three_cases_of_thick_slices_in_hounsfield_units():
         return Case(Volume(case.labels.voxels[..., ::3], matrix), Volume(grey, matrix))
 
     case = thick(100)
-    assert dice(segment(case.image, train([thick(k) for k in range(3)])).labels, case).min() > 0.8
+    prior = train([thick(k) for k in range(3)], effort="quick")
+    assert dice(segment(case.image, prior).labels, case).min() > 0.8
 
 
 @pytest.mark.parametrize("seeded", [False, True])

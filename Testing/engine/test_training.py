@@ -12,10 +12,8 @@ from jointprior import (
     JointPriorError,
     Prior,
     Volume,
-    add_case_steps,
     finish,
     segment,
-    train,
     train_steps,
 )
 from jointprior.files.archive import read_archive
@@ -73,12 +71,6 @@ def test_a_prior_of_format_1_opens_whole(unseen):
         assert dice(segment(unseen.image, old, method=method).labels, unseen).min() > 0.8
 
 
-def test_adding_a_case_equals_training_with_it(slices):
-    first = Prior.from_bytes(quick(slices[:3]).to_bytes())
-    grown = finish(add_case_steps(first, slices[3]))
-    assert grown.to_bytes() == train(slices[:4], PHANTOM_STRUCTURES).to_bytes()
-
-
 def test_stray_voxels_floats_and_cropped_labels_change_nothing(slices):
     def untidy(case):
         voxels = case.labels.voxels.astype("f4")
@@ -92,7 +84,10 @@ def test_stray_voxels_floats_and_cropped_labels_change_nothing(slices):
 
 def test_progress_never_runs_backwards(slices):
     fractions = []
-    finish(train_steps(slices[:3]), lambda progress: fractions.append(progress.fraction))
+    finish(
+        train_steps(slices[:3], effort="quick"),
+        lambda progress: fractions.append(progress.fraction),
+    )
     assert np.diff(fractions).min() > -1e-9
     assert 0 <= fractions[0] < 0.9 < fractions[-1] <= 1
 
@@ -105,10 +100,10 @@ def test_faulty_training_sets_are_refused_by_name(slices):
 
     elsewhere = labels.voxel_to_ras + np.eye(4)[:, [0]] * [0, 0, 0, 500]
     faults = {
-        "at least 3 cases, not 2": slices[:2],
-        r"Amygdala \(label 2\) is missing from phantom-00": relabelled(
+        "at least one case": [],
+        r"Amygdala \(label 2\) is missing from every case": relabelled(
             labels.voxels % 2 * labels.voxels
-        ),
+        )[2:],
         "phantom-00 lies outside its image": relabelled(labels.voxels, elsewhere),
         "not whole numbers": relabelled(labels.voxels * 0.7),
         "phantom-00 has no image": [*slices[1:3], replace(first, image=None)],

@@ -20,7 +20,9 @@ def test_a_convolution_is_scipys(kernel):
     total = sheet.zeros(2, float)
     sheet.convolve(sheet.holding(cells), weights.reshape(-1, 3, 2), total)
     for image, found in zip(cells, sheet.cells(total), strict=True):
-        parts = [ndimage.correlate(image[..., c], weights[..., c, 1], mode="constant") for c in range(3)]
+        parts = [
+            ndimage.correlate(image[..., c], weights[..., c, 1], mode="constant") for c in range(3)
+        ]
         assert found[..., 1] == pytest.approx(sum(parts))
 
 
@@ -29,6 +31,8 @@ def test_every_gradient_matches_finite_differences(spacing):
     random = np.random.default_rng(1)
     network = UNet.untrained(np.array(spacing, float), (3, 4, 5), guides=2, classes=3)
     weights = {k: v + random.normal(0, 0.1, v.shape) for k, v in network.weights.items()}
+    # Layers this narrow could otherwise be silent throughout, and have no gradient to check.
+    weights.update({k: v + 0.5 for k, v in weights.items() if k.endswith("bias")})
     network = replace(network, weights=weights)
     shape = network.multiple * [2, 1, 1][: len(spacing)]
     images = random.normal(size=(2, *shape))
@@ -42,11 +46,11 @@ def test_every_gradient_matches_finite_differences(spacing):
     slopes = through.slopes(loss_and_error(through.logits, labels)[1])
     for name, values in weights.items():
         step = 1e-7 * random.normal(size=values.shape)
-        values += step
+        weights[name] += step
         above = loss()
-        values -= 2 * step
+        weights[name] -= 2 * step
         rise = (above - loss()) / 2
-        values += step
+        weights[name] += step
         assert abs(rise) > 1e-13, name
         assert (slopes[name] * step).sum() == pytest.approx(rise, rel=1e-3, abs=1e-15), name
 

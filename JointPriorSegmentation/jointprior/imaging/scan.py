@@ -41,7 +41,7 @@ class Scan:
         return rotation
 
     def mirrored(self) -> tuple[Scan, Array]:
-        """Return the scan with left and right exchanged, and the map between the two's positions."""
+        """Return the scan with left and right exchanged, and the map from its places to ours."""
         flip = affine(np.eye(self.ndim))
         flip[0, [0, -1]] = -1, self.raster.corners()[0, -1]
         return Scan(Volume(self.volume.voxels[::-1], self.volume.voxel_to_ras)), flip

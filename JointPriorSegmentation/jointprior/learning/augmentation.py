@@ -50,7 +50,8 @@ def stretched(values: Array, shape: tuple[int, ...]) -> Array:
 @lru_cache(maxsize=256)
 def _stretching(old: int, new: int) -> Array:
     gaps = np.abs(np.linspace(0, old - 1, new)[:, None] - np.arange(old))
-    return np.maximum(1 - gaps, 0).astype(np.float32)
+    weights: Array = np.maximum(1 - gaps, 0).astype(np.float32)
+    return weights
 
 
 def random_field(

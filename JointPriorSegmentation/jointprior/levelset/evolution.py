@@ -14,7 +14,7 @@ from ..settings import Parameter, Settings
 from .contour import ContourSnapshot
 from .motion import Motion, MotionSnapshot
 from .stencil import Stencil
-from .term import FREE, State, Term
+from .term import FREE, State, Term, binds
 
 BALANCE = Parameter(
     "balance", "Image versus prior", 0.5, 0, 1,
@@ -124,7 +124,7 @@ class Evolution:
             voxels = np.flatnonzero(locked != FREE)
             for index, contour in enumerate(state.contours):
                 wanted = locked[voxels] == index + 1
-                wrong = wanted != (contour.psi[voxels] < 0)
+                wrong = (wanted != (contour.psi[voxels] < 0)) & binds(locked[voxels], index)
                 if wrong.any():
                     # The band's outer values would put the new surface hard against these voxels.
                     field = np.clip(contour.psi, -state.grid.unit, state.grid.unit)
@@ -182,4 +182,4 @@ class Evolution:
         owner = self.state.locked.take(voxels)
         margin = np.float32(_LOCK_MARGIN * self.state.grid.unit)
         held = np.where(owner == index + 1, np.minimum(values, -margin), np.maximum(values, margin))
-        return np.where(owner == FREE, values, held)
+        return np.where(binds(owner, index), held, values)

@@ -18,6 +18,17 @@ FREE = -1
 """In `State.locked`, a voxel with no correction. 0 is background, and i + 1 is contour i."""
 
 
+def barred(index: int) -> int:
+    """Return the value in `State.locked` of a voxel that any contour but this one may hold."""
+    return FREE - 1 - index
+
+
+def binds(owners: Array, index: int) -> Array:
+    """Tell which values of `State.locked` decide whether a contour holds their voxel."""
+    bound: Array = (owners > FREE) | (owners == barred(index))
+    return bound
+
+
 @dataclass
 class State:
     """The contours, with the label value of each, and the user's choices."""

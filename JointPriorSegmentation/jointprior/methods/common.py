@@ -51,7 +51,7 @@ def prior_stage(
     notes: Sequence[str] = (),
     contours: list[Contour] | None = None,
 ) -> Stage:
-    """Start from `contours` or the mean shapes, or from the seeds if the user has asked for that."""
+    """Start from `contours` or the mean shapes, or from the seeds if the user asks for that."""
     placement = shapes[0].placement
     structures, window = placement.model.structures, placement.window
     if request.settings.get(FROM_SEEDS.name):

@@ -109,7 +109,7 @@ def _reference(cases: Sequence[Crop]) -> int:
     """Return the case of middle size, among those with the most structures."""
     counts = np.array([np.count_nonzero(case.volumes_ml) for case in cases])
     fullest = np.flatnonzero(counts == counts.max())
-    order = np.argsort([cases[number].volumes_ml.sum() for number in fullest])
+    order = np.argsort([cases[number].volumes_ml.sum() for number in fullest.tolist()])
     return int(fullest[order[len(order) // 2]])
 
 

@@ -30,7 +30,7 @@ class First(NamedTuple):
 
 
 def first_contours(reading: Reading, hints: Hints, wishes: Wishes) -> First:
-    """Start from each mean shape, brought near enough to the opinions to flow the rest of the way."""
+    """Start from each mean shape, brought near enough to the opinions to flow to them."""
     window, shapes = reading.placement.window, reading.shapes
     contours = [shape.contour() for shape in shapes]
     absent = []
@@ -38,9 +38,9 @@ def first_contours(reading: Reading, hints: Hints, wishes: Wishes) -> First:
         possible = labels_on(window, reading.views[0], reading.views[0].values[..., 0] < _POSSIBLE)
         voxels = np.flatnonzero(possible)
         shares = reading.opinions.probabilities(voxels)
-        believed, sure = np.zeros((2, window.grid.size), np.uint8)
-        believed[voxels] = shares.argmax(axis=1)
-        sure[voxels] = believed[voxels] * (shares.max(axis=1, initial=0) > _SURE)
+        believed, sure = np.zeros((2, *window.grid.shape), np.uint8)
+        believed.put(voxels, shares.argmax(axis=1))
+        sure.put(voxels, believed.take(voxels) * (shares.max(axis=1, initial=0) > _SURE))
         volumes = reading.opinions.members["refiner"][voxels].sum(axis=0)[1:] * window.grid.cell
         usual = (
             reading.placement.model.mean_volumes
@@ -51,7 +51,7 @@ def first_contours(reading: Reading, hints: Hints, wishes: Wishes) -> First:
                 absent.append(index)
                 contours[index] = _empty(window)
             else:
-                masks = (each.reshape(window.grid.shape) == index + 1 for each in (believed, sure))
+                masks = believed == index + 1, sure == index + 1
                 _bring_near(contours[index], reading, index, *masks, hints.inside.get(index))
     if wishes.given is not None:
         given = labels_on(window, wishes.given, wishes.given.labels)

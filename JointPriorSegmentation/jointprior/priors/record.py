@@ -60,7 +60,7 @@ def pixel_size(scan: Raster) -> float:
 
 
 def longest_side(scan: Raster) -> float:
-    return float((scan.shape * scan.spacing).max())
+    return float((scan.spacing * scan.shape).max())
 
 
 def cut_share(mask: Raster, border: Array) -> float:

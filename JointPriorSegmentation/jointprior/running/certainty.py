@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..imaging.arrays import Array
-from ..levelset.term import FREE
+from ..levelset.term import binds
 from ..methods.method import Stage
 
 _LAYERS = 3  # voxels on each side of a surface, in which it may be wrong
@@ -29,7 +29,7 @@ def beliefs(stage: Stage, index: int) -> tuple[Array, Array]:
         belief = stage.belief(index, voxels)
     if state.locked is not None:
         owner = state.locked.take(voxels)
-        belief = np.where(owner == FREE, belief, owner == index + 1)
+        belief = np.where(binds(owner, index), owner == index + 1, belief)
     return voxels, belief
 
 

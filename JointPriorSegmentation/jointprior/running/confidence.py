@@ -42,7 +42,7 @@ def signs_of(stage: ReadStage) -> list[Signs]:
     reading, state = stage.reading, stage.evolution.state
     assert reading.opinions is not None
     grid, model, owners = state.grid, reading.placement.model, owners_of(stage)
-    trusted = np.zeros(grid.size, bool) if state.locked is None else state.locked != FREE
+    trusted = np.zeros(grid.size, bool) if state.locked is None else state.locked > FREE
     for _, _, voxels in guidance_of(stage).claims:
         trusted[voxels] = True
     found = []

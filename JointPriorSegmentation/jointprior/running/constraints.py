@@ -12,7 +12,7 @@ from ..imaging.arrays import Array, transform
 from ..imaging.labelmaps import label_values, on_scan, whole_labels
 from ..imaging.volume import Volume, resampled, trimmed
 from ..inputs import Corrections
-from ..levelset.term import FREE
+from ..levelset.term import FREE, barred
 from ..methods.guided import ReadStage
 from ..methods.method import Stage
 from .clicks import Click, place_clicks
@@ -36,17 +36,22 @@ class Constraints:
         if include is not None:
             include = whole_labels(include, "The include labelmap")
             self._check(label_values(include.voxels), "The include labelmap")
-        if exclude is not None:
-            exclude = trimmed(Volume(np.abs(exclude.voxels) > 0, exclude.voxel_to_ras))
+        self._check(list(corrections.erased), "The erased masks")
         self._check(list(corrections.locked), "The list of locked structures")
         self._include = _if_any(include, "include labelmap", stage)
-        self._exclude = _if_any(exclude, "exclude mask", stage)
+        self._exclude = _if_any(_as_mask(exclude), "exclude mask", stage)
+        self._erased = {
+            int(label): mask
+            for label, marks in sorted(corrections.erased.items())
+            if (mask := _if_any(_as_mask(marks), "erased mask", stage)) is not None
+        }
         self._scan = stage.window.scan
         self.clicks = (*seeds, *place_clicks(corrections, stage.structures, self._scan, image))
         self.held = {int(label): mask_of(label) for label in sorted(corrections.locked)}
         self._refuse_clicks_on_held()
-        digests = [_digest(each) for each in (self._include, self._exclude, *self.held.values())]
-        self.key: Hashable = frozenset(self.clicks), tuple(self.held), tuple(digests)
+        masks = self._include, self._exclude, *self.held.values(), *self._erased.values()
+        names = tuple(self.held), tuple(self._erased)
+        self.key: Hashable = frozenset(self.clicks), names, tuple(map(_digest, masks))
         """Equal for corrections that ask the same."""
         self._locks: tuple[Stage, Array | None] | None = None
 
@@ -76,6 +81,8 @@ class Constraints:
     def imposed_on(self, labels: Volume) -> Volume:
         """Write the corrections into a labelmap, also where the evolution does not reach."""
         voxels = labels.voxels
+        for label, mask in self._erased.items():
+            voxels[resampled(mask, labels).voxels & (voxels == label)] = 0
         if self._exclude is not None:
             voxels[resampled(self._exclude, labels).voxels] = 0
         if self._include is not None:
@@ -90,10 +97,14 @@ class Constraints:
         return labels
 
     def _laid_on(self, stage: Stage) -> Array | None:
-        if self._include is None and self._exclude is None and not self.clicks and not self.held:
+        if not (self._include or self._exclude or self.clicks or self.held or self._erased):
             return None
         window = stage.window
         locked = np.full(window.grid.shape, FREE, np.int16)
+        for label, mask in self._erased.items():
+            # One value can bar one structure, so a voxel erased from two goes to none.
+            where = window.labels_from(mask)
+            locked[where] = np.where(locked[where] == FREE, barred(self._labels.index(label)), 0)
         if self._exclude is not None:
             locked[window.labels_from(self._exclude)] = 0
         if self._include is not None:
@@ -148,8 +159,12 @@ def seed_clicks(stage: Stage, seeds: dict[int, Array]) -> tuple[Click, ...]:
 def _digest(marks: Volume | None) -> Hashable:
     if marks is None:
         return None
-    voxels = hashlib.sha256(np.ascontiguousarray(marks.voxels)).digest()
+    voxels = hashlib.sha256(marks.voxels.tobytes()).digest()
     return voxels, marks.shape, marks.voxel_to_ras.round(6).tobytes()
+
+
+def _as_mask(marks: Volume | None) -> Volume | None:
+    return marks and trimmed(Volume(np.abs(marks.voxels) > 0, marks.voxel_to_ras))
 
 
 def _if_any(marks: Volume | None, what: str, stage: Stage) -> Volume | None:

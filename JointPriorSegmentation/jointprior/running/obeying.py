@@ -10,7 +10,7 @@ import numpy as np
 from ..imaging.arrays import Array, box_around, box_start
 from ..imaging.raster import Raster
 from ..levelset.contour import Contour
-from ..levelset.term import FREE
+from ..levelset.term import FREE, binds
 from ..methods.guided import ReadStage
 from ..methods.method import Stage
 from ..priors.hints import Hints
@@ -55,7 +55,9 @@ def obey(stage: Stage, clicks: Sequence[Click], locked: Array | None) -> None:
                     owners, grid.indices, voxel, wanted, radius, shares, click.on_boundary
                 )
         if locked is not None:
-            region = region[np.isin(locked.take(region), (FREE, wanted))]
+            owner = locked.take(region)
+            free = ~binds(owner, wanted - 1) if wanted else owner <= FREE
+            region = region[free | (owner == wanted)]
         guidance.recall((*guidance.claims, (click, wanted, region)))
         for index, contour in enumerate(stage.evolution.state.contours):
             if index not in guidance.frozen:

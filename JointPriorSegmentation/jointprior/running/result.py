@@ -82,9 +82,11 @@ def measure(
     if prior is not None and structure in prior.structures:
         mean, deviation = prior.volume_statistics(structure.label)
         z_score = (volume_ml - mean) / deviation if deviation > 0 else None
-    flat = _area_and_perimeter(labels, structure.label) if scan.ndim == 2 else (None, None)
+    area, perimeter = (
+        _area_and_perimeter(labels, structure.label) if scan.ndim == 2 else (None, None)
+    )
     unit = "mm" if scan.calibrated else "px"
-    return Measurement(structure, volume_ml, z_score, *confidence, *flat, unit)
+    return Measurement(structure, volume_ml, z_score, *confidence, area, perimeter, unit)
 
 
 def _area_and_perimeter(labels: Volume, label: int) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from scipy.special import expit
 from ..imaging.arrays import Array, Box, box_start, grown
 from ..imaging.raster import Raster
 from ..levelset.stencil import Stencil
-from ..levelset.term import FREE, State, Term
+from ..levelset.term import State, Term, binds
 from ..settings import Parameter
 
 CORRECTION_WEIGHT = Parameter(
@@ -56,7 +56,7 @@ class CorrectionSpread(Term):
         grid, contour = state.grid, state.contours[index]
         box = grown(contour.box, _MARGIN, grid.shape)
         owner = state.locked.reshape(grid.shape)[box]
-        known = owner != FREE
+        known = binds(owner, index)
         error = np.zeros(owner.shape, np.float32)
         if known.any():
             at = contour.stencil(grid.indices[box][known])

@@ -70,7 +70,7 @@ def set_troubles(
 def _skips_slices(mask: Array) -> bool:
     mask = mask[bounding_box(mask) or ...]
     for axis in range(mask.ndim):
-        used = mask.any(axis=tuple(other for other in range(mask.ndim) if other != axis))
+        used = np.asarray(mask.any(axis=tuple(k for k in range(mask.ndim) if k != axis)))
         gaps = np.count_nonzero(used[:-1] & ~used[1:])
         thin = used.sum() <= 2 * (gaps + 1)
         if gaps >= _FEWEST_GAPS and thin and 1 - used.mean() >= _SKIPPED_SLICES:

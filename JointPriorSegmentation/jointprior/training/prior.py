@@ -16,6 +16,7 @@ from ..imaging.volume import Volume
 from ..inputs import Structure
 from ..priors.model import Model
 from ..priors.shape_fit import core
+from .sharing import without_scans
 
 
 class Prior:
@@ -41,7 +42,7 @@ class Prior:
         return cls(read_prior(data))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the prior atomically. If `has_images`, the file holds crops of the scans."""
+        """Write the prior atomically. If `holds_scans`, the file holds the training cases."""
         write_prior(path, self._model)
 
     def to_bytes(self) -> bytes:
@@ -61,12 +62,25 @@ class Prior:
         return self._model.locator.template is not None
 
     @property
+    def holds_scans(self) -> bool:
+        """Whether it holds each training case's outlines and, if it `has_images`, its scan."""
+        return bool(self._model.cases)
+
+    def without_scans(self) -> Prior:
+        """Return a prior with no voxels or outlines of any single patient. It cannot learn more.
+
+        It still holds means over three or more cases, the networks' weights, and each case's
+        volumes, pixel size and angle, so it is not anonymous. It needs six cases or more.
+        """
+        return Prior(without_scans(self._model))
+
+    @property
     def effort(self) -> str:
         return self._model.record.effort
 
     @property
     def warnings(self) -> tuple[Caution, ...]:
-        """Troubles in the cases that it has just learned. They name cases, so they are not saved."""
+        """Troubles in the cases that it has just learned. They name cases, so are not saved."""
         return self._warnings
 
     def expected_dice(self, label: int) -> float | None:

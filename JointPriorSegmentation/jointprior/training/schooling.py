@@ -29,7 +29,7 @@ _MOST_MARKS = 12  # The latest cases' Dice that are kept.
 
 
 def schooled(model: Model, work: Work) -> Task[Model]:
-    """Train from nothing. A quarter of the cases join late, once the model has been tried on them."""
+    """Train from nothing. A quarter of the cases join late, after being used as a test."""
     count = len(model.cases)
     late = np.arange(count)[1 :: max(count // _MOST_LEFT_OUT, 4)][:_MOST_LEFT_OUT].tolist()
     late = late if count >= FEWEST_REAL else []

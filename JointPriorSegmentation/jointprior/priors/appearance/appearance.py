@@ -35,7 +35,7 @@ class Appearance:
     """Each training case's misfit to the template of the others."""
 
     def is_outgrown(self, enough: float) -> bool:
-        """Tell whether the perceptron learned from fewer than `enough` cases, and could from more."""
+        """Tell whether the perceptron saw fewer than `enough` cases, and could use more."""
         return len(self.misfits) < min(enough, MOST_LESSONS / 2)
 
     def familiarity(self, misfit: float) -> float:
@@ -60,7 +60,7 @@ class Verdict:
         self.misfit = opinion.misfit
 
     def probabilities(self, voxels: Array) -> Array:
-        """Return (voxel, class). A channel stands for the nearest of the structures that share it."""
+        """Return (voxel, class). A channel stands for the nearest structure that uses it."""
         layout = self._appearance.layout
         shares = np.zeros((voxels.size, len(layout.channels) + 1), np.float32)
         for start in range(0, voxels.size, _CHUNK):

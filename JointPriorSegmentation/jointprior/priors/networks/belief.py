@@ -94,7 +94,7 @@ class Belief:
         return float(np.linalg.norm(offsets, axis=0).min(axis=1).mean())
 
     def maps(self, parts: list[Part | None]) -> Maps:
-        return [part and self._distance(part) for part in parts]
+        return [None if part is None else self._distance(part) for part in parts]
 
     def _distance(self, part: Part) -> Raster | None:
         spacing = self.spacing
@@ -106,7 +106,9 @@ class Belief:
 
     def _parts_in(self, box: Box, index: int) -> list[Part]:
         pieces, count = ndimage.label(self.labels[box] == index + 1)
-        masses = np.bincount(pieces.ravel(), self.values[(*box, index + 1)].ravel(), count + 1)[1:]
+        masses = np.bincount(pieces.ravel(), self.values[box][..., index + 1].ravel(), count + 1)[
+            1:
+        ]
         boxes, parts = ndimage.find_objects(pieces), []
         for number in np.argsort(-masses, kind="stable"):
             if masses[number] >= _LEAST_SHARE * masses.max():

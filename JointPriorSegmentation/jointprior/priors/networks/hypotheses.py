@@ -70,9 +70,9 @@ def judged(
     refiner = model.networks.refiner
     for _ in range(2 if refiner.voxel_count <= CHEAP_VOXELS else 1):
         yield Progress(0.5, "Fitting the pose")
-        picture = refiner.picture(scan, pose)
-        if picture is None:
+        if (seen := refiner.picture(scan, pose)) is None:
             return None
+        picture = seen
         belief = refiner.look(picture, pose)
         yield Progress(0.5, "Fitting the pose")
         parts = belief.chosen(hints.inside)
@@ -86,10 +86,9 @@ def judged(
     score = float(np.mean(certainty + _SHAPE * typicality + _SCOUT * agreement))
     score += _LIKENESS * min(likeness, 1) - _SIZE * min(surprise**2, 25) + _HINTS * obeyed - cost
     score -= _ODD_ANGLE * is_odd_angle(model.locator, scan, pose)
-    score = float(score)
+    measures = certainty, typicality, agreement
     return Hypothesis(
-        *(pose, picture, belief, parts, sighting),
-        *(certainty, typicality, agreement, likeness, obeyed, score),
+        pose, picture, belief, parts, sighting, *measures, likeness, obeyed, float(score)
     )
 
 

@@ -37,7 +37,7 @@ class Lesson:
     def of(
         cls, labels: Raster, image: Array, pose: Array, step: float, body: Array | None = None
     ) -> Lesson:
-        """`step` is the network's, in the case's mm. Grey values are scaled at the points `body`."""
+        """`step` is the network's, in the case's mm. The points `body` set the grey scale."""
         soft = softened(labels.holding(image), step)
         picture = Picture.of(soft.holding(np.rint(soft.values).astype(np.uint8)), body)
         random, landmarks = np.random.default_rng(0), []

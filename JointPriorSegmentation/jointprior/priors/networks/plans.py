@@ -39,7 +39,7 @@ class Course:
         ]
 
     def move(self, random: np.random.Generator) -> Raster:
-        return self.moves[random.integers(len(self.moves))]
+        return self.moves[int(random.integers(len(self.moves)))]
 
     def maybe_mirrored(self, lesson: Lesson, random: np.random.Generator) -> Lesson:
         for symmetry in self.symmetries:

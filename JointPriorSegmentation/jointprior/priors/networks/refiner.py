@@ -144,7 +144,7 @@ def refiner_batches(
     shift = np.where(free, (0.015 + 0.035 * strength) * size, 0.6 * spacing)
 
     def draw() -> tuple[Array, Array, Array]:
-        lesson = course.maybe_mirrored(lessons[random.integers(len(lessons))], random)
+        lesson = course.maybe_mirrored(lessons[int(random.integers(len(lessons)))], random)
         image = lesson.picture.image
         # The pose is wrong as it will be in use: mostly a little, and now and then a lot.
         wrong = 2.0 if random.random() < 0.2 else 1.0
@@ -182,5 +182,5 @@ def _maybe_elsewhere(
         return frame
     place = random.uniform(*image.corners()[:, [0, -1]].T)
     move = (place - transform(frame, middle[:, None])[:, 0]) * fine_axes(image.spacing)
-    moved: Array = affine(np.eye(len(place)), move) @ frame
+    moved: Array = affine(np.eye(image.ndim), move) @ frame
     return moved
