@@ -3,6 +3,8 @@
 import nibabel
 import numpy as np
 import SimpleITK as sitk
+from pydicom.dataset import Dataset, FileMetaDataset
+from pydicom.uid import ExplicitVRLittleEndian, generate_uid
 
 LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
@@ -63,4 +65,57 @@ def save_dicom(folder, voxels, matrix, series="1.2.3"):
         image.SetMetaData("0020|000e", series)
         writer.SetFileName(str(folder / f"IM{series[-1]}{name:03}"))
         writer.Execute(image)
+    return folder
+
+
+def item(**fields):
+    dataset = Dataset()
+    dataset.update(fields)
+    return dataset
+
+
+def save_dataset(path, storage, pixels=None, **fields):
+    """Write a DICOM file with pydicom. `pixels` are indexed [frame,] row, column."""
+    dataset = item(
+        SOPClassUID=f"1.2.840.10008.5.1.4.1.1.{storage}",
+        SOPInstanceUID=generate_uid(),
+        StudyInstanceUID="1.2.3",
+        SeriesInstanceUID="1.2.3.4",
+        FrameOfReferenceUID="1.2.3.9",
+        Modality="MR",
+        **dict.fromkeys(["PatientID", "PatientName", "PatientBirthDate", "PatientSex"], ""),
+        **dict.fromkeys(["StudyID", "StudyDate", "StudyTime", "AccessionNumber"], ""),
+    )
+    if pixels is not None:
+        dataset.set_pixel_data(np.ascontiguousarray(pixels, "u2"), "MONOCHROME2", 16)
+    dataset.update(fields)
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
+    path.parent.mkdir(parents=True, exist_ok=True)
+    dataset.save_as(path, enforce_file_format=True)
+    return path
+
+
+def plane_fields(matrix, index):
+    """Return a slice's position, orientation and spacing, as DICOM states them."""
+    lps = LPS @ matrix
+    spacing = np.linalg.norm(lps[:3, :3], axis=0)
+    values = {
+        "ImagePositionPatient": (lps @ (0, 0, index, 1))[:3],
+        "ImageOrientationPatient": (lps[:3, :2] / spacing[:2]).T.ravel(),
+        "PixelSpacing": spacing[1::-1],
+    }
+    return {key: [f"{number:.9g}" for number in numbers] for key, numbers in values.items()}
+
+
+def save_slices(folder, voxels, matrix, uid="1.2.3.4", **fields):
+    """Write an MR series with pydicom, one file for each slice."""
+    for index in range(voxels.shape[2]):
+        own = {
+            "SeriesInstanceUID": uid,
+            "SliceThickness": 1,
+            **plane_fields(matrix, index),
+            **fields,
+        }
+        save_dataset(folder / f"{uid}-{index}.dcm", "4", voxels[..., index].T, **own)
     return folder

@@ -1,29 +1,37 @@
 """Damaged and oversized files get one line, and a failed save leaves the old file whole."""
 
+import bz2
 import io
 import json
+import locale
 import os
 import pickle
+import platform
 import struct
 import subprocess
 import sys
 import tracemalloc
 import zipfile
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
+import SimpleITK as sitk
 from hypothesis import given
 from hypothesis import strategies as st
 
 from jointprior import JointPriorError, Prior, Volume
-from jointprior.files import read_image, write_image
+from jointprior.files import atomic_path, read_image, write_image, write_text
 from jointprior.files.archive import archive_bytes, read_archive
 from jointprior.files.limits import check_claim
 
 ARRAYS = {"a.b": np.arange(12.0).reshape(3, 4).T, "flag": np.array(True), "none": np.empty((0, 3))}
 ARCHIVE = archive_bytes({"key": [1, "two"], "version": 1}, ARRAYS)
 NOISE = Volume(np.random.default_rng(0).integers(0, 255, (200, 200, 1), np.uint8))
+BZIPPED = b"NRRD0004\ntype: uchar\ndimension: 2\nsizes: 2 2\nencoding: bzip2\n\n" + bz2.compress(
+    b"1234"
+)
 SUFFIXES = [".nii", ".nii.gz", ".mgz", ".mgh", ".nrrd", ".mha", ".png", ".tif"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -188,3 +196,75 @@ write_archive(sys.argv[1], {}, {"first": numpy.random.rand(100_000), "second": F
     assert subprocess.run([sys.executable, "-c", script, path], check=False).returncode == -9
     assert path.read_bytes() == ARCHIVE
     assert [draft.stat().st_size > 0 for draft in tmp_path.glob(".*/old.jprior")] == [True]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.npy", b"\x93NUMPY", "no file of this kind"),
+        ("a.mnc", b"CDF\x01" + bytes(200), "MINC 1"),
+        ("a.nii.gz", b"NRRD0004\n" + bytes(400), "End its name in .nrrd"),
+        ("a.nii.gz", b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
+        ("a.nhdr", b"NRRD0004\ndata file: a.raw\n", "a.raw, are missing"),
+        ("a.img", bytes(400), "a.hdr, is missing"),
+        ("a.nrrd", BZIPPED, "cannot handle it .*bzip2"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_sound_file_is_not_called_damaged(tmp_path, name, content, cause):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(JointPriorError, match=rf"\A.*{cause}.*\Z"):
+        read_image(tmp_path / name)
+
+
+def test_lack_of_memory_in_itk_is_told_as_such(tmp_path, monkeypatch):
+    def fail(_):
+        raise RuntimeError("itkImportImageContainer.hxx:189:\nFailed to allocate memory for image.")
+
+    write_image(path := tmp_path / "scan.nrrd", NOISE)
+    monkeypatch.setattr(sitk.ImageFileReader, "Execute", fail)
+    with pytest.raises(JointPriorError, match="not enough memory"):
+        read_image(path)
+
+
+@posix_only
+def test_a_draft_lies_in_a_folder_with_the_usual_permissions(tmp_path):
+    """On Windows, a file keeps the access list of the folder that it was made in."""
+    (usual := tmp_path / "usual").mkdir()
+    with atomic_path(tmp_path / "a.txt") as draft:
+        draft.touch()
+        assert draft.parent.stat().st_mode == usual.stat().st_mode
+
+
+@pytest.mark.parametrize("refusals", [1, 99])
+def test_a_file_that_is_held_open_is_waited_for_and_then_named(tmp_path, monkeypatch, refusals):
+    (path := tmp_path / "a.csv").write_text("old")
+    answers, replace = iter(range(refusals)), Path.replace
+
+    def held(draft, target):
+        if next(answers, None) is not None:
+            raise PermissionError(13, "Access is denied")
+        replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    with pytest.raises(JointPriorError, match="open in another") if refusals > 1 else nullcontext():
+        write_text(path, "new")
+    assert list(tmp_path.iterdir()) == [path] and (path.read_text() == "old") == (refusals > 1)
+
+
+def test_an_upper_case_name_is_read_where_links_need_a_privilege(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(1314, "A required privilege is not held by the client")
+
+    monkeypatch.setattr(Path, "symlink_to", refuse)
+    write_image(path := tmp_path / "Zoë.MHA", NOISE)
+    np.testing.assert_array_equal(read_image(path).voxels, NOISE.voxels)
+
+
+def test_itk_works_under_a_utf8_locale_on_windows_and_the_old_one_returns(tmp_path, monkeypatch):
+    write_image(path := tmp_path / "Zoë.mha", NOISE)
+    asked = []
+    monkeypatch.setattr(platform, "system", lambda: "Windows")
+    monkeypatch.setattr(locale, "setlocale", lambda _, name=None: asked.append(name) or "old")
+    read_image(path)
+    assert asked == [None, ".UTF-8", "old"]

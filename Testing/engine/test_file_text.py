@@ -143,6 +143,14 @@ def test_a_preset_round_trips(tmp_path_factory, settings):
     assert read_preset(path) == ("joint", settings)
 
 
+@pytest.mark.parametrize("version", ["1", "1.0", '"1.0"', '"1"'])
+def test_a_presets_version_is_a_number_however_it_is_written(tmp_path, version):
+    (path := tmp_path / "a.json").write_text(
+        f'{{"version": {version}, "method": "m", "settings": {{}}}}'
+    )
+    assert read_preset(path) == ("m", {})
+
+
 def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
     texts = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t=1"]
     write_csv(tmp_path / "table.csv", [[*texts, -1.5, "Zoë, <b>x</b>"]])

@@ -20,6 +20,7 @@ Legend = Mapping[Colour, Structure]
 
 _BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
 _MOST_COLOURS = 64
+_FEWEST_FLAT = 10  # Pixels amid their own colour. Blends along an edge have fewer.
 _SAME_COLOUR = 40
 """The distance in RGB by which JPEG can change a colour."""
 
@@ -128,9 +129,13 @@ def _solid(index: Array, colours: Array, counts: Array) -> Array:
     if np.median(flat / counts) > 0.3 and len(colours) <= _MOST_COLOURS:
         return np.arange(len(colours))
     solid: list[int] = []
-    for each in np.argsort(-flat)[: np.count_nonzero(flat >= 10)]:
-        if all(_distance(colours[each], colours[other]) > _SAME_COLOUR for other in solid):
-            solid.append(each)
+    # JPEG scatters one colour over many shades, so a shade counts together with those near it.
+    shades = np.argsort(-flat, kind="stable")[: np.count_nonzero(flat)]
+    while len(shades) and len(solid) <= _MOST_COLOURS:
+        is_near = np.linalg.norm(colours[shades] - colours[shades[0]], axis=1) <= _SAME_COLOUR
+        if flat[shades[is_near]].sum() >= _FEWEST_FLAT:
+            solid.append(shades[0])
+        shades = shades[~is_near]
     return np.array(solid, int)
 
 

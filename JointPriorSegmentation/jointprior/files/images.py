@@ -20,7 +20,6 @@ from .formats.nifti import is_nifti, read_nifti
 from .formats.pairs import read_pair
 from .formats.pictures import read_picture
 from .formats.stored import StoredVolume
-from .limits import DAMAGED
 from .paths import (
     MGH_SUFFIXES,
     NIFTI_SUFFIXES,
@@ -126,7 +125,7 @@ def _read_file(path: Path) -> StoredVolume:
     try:
         return _read_by_suffix(header_of(path))
     except JointPriorError as error:
-        if str(error) == DAMAGED and (cause := _other_kind(path)):
+        if cause := _other_kind(path):
             raise JointPriorError(cause) from error
         raise
 

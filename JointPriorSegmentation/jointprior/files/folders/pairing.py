@@ -6,6 +6,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial, reduce
+from operator import and_, or_
 
 from ...errors import JointPriorError
 from ..paths import case_keys, listing
@@ -56,27 +57,35 @@ def structure_names(masks: Sequence[Entry], image: Entry | None) -> list[str] | 
     Returns None if they look like versions of one labelmap, rather than different structures.
     """
     paths = [[_PIECE.findall(part) for part in mask.parts] for mask in masks]
-    case = {
-        piece.casefold() for part in (image or masks[0]).parts for piece in _PIECE.findall(part)
-    }
-    case &= set.intersection(*({p.casefold() for part in path for p in part} for path in paths))
+    case = reduce(or_, (_counted(_PIECE.findall(part)) for part in (image or masks[0]).parts))
 
-    def is_padding(piece: str) -> bool:
-        word = piece.casefold()
-        return word in case or word == "desc" or is_role_word(word)
-
-    def name(path: list[list[str]]) -> str:
-        for pieces in reversed(path):
-            if kept := [k for k, piece in enumerate(pieces) if not is_padding(piece)]:
-                return "_".join(pieces[kept[0] : kept[-1] + 1])
+    def name(path: list[list[str]], start: int) -> str:
+        for level in range(start, len(path) + 1):
+            shared = (_counted(other[-level]) for other in paths if level <= len(other))
+            if kept := _unpadded(path[-level], reduce(and_, shared, case)):
+                return "_".join(kept)
         return ""
 
-    names = [name(path) for path in paths]
+    names = [name(path, 1) for path in paths]
     if len(set(names)) < len(names):  # The files have one name, so the folders tell them apart.
-        names = [name(path[:-1]) for path in paths]
+        names = [name(path, 2) for path in paths]
     is_version = any(_VERSIONS.fullmatch(word) for each in names for word in words_of(each))
     distinct = all(names) and len({each.casefold() for each in names}) == len(names)
     return names if distinct and not is_version else None
+
+
+def _counted(pieces: Sequence[str]) -> Counter[str]:
+    return Counter(piece.casefold() for piece in pieces)
+
+
+def _unpadded(pieces: Sequence[str], case: Counter[str]) -> list[str]:
+    """Trim role words, and each piece of the case's name once: case 2 may have a "rib_2"."""
+    kept = list(pieces)
+    for end in (0, -1):
+        while kept and (case[word := kept[end].casefold()] or word == "desc" or is_role_word(word)):
+            case -= Counter([word])
+            del kept[end]
+    return kept
 
 
 def _by_reference(
@@ -121,15 +130,22 @@ def _by_numbers(
     labels: Sequence[Entry], images: Sequence[Entry]
 ) -> Iterator[tuple[Entry, list[Entry]]]:
     """Equal numbers after different words, as in "ct_7" and "liver_007"."""
-    keys: dict[Entry, Hashable] = {}
-    for side in (labels, images):
-        tokens = {entry: list(_tokens(entry)) for entry in side}
-        common = _common([frozenset(each) for each in tokens.values()])
-        for entry, own in tokens.items():
-            numbers = (token[1] for token in own if token not in common and token[1] is not None)
-            keys[entry] = tuple(dict.fromkeys(numbers))
+    keys = _varying_numbers(labels) | _varying_numbers(images)
+    if all(len(keys[image]) == 1 for image in images):
+        # A number that all the masks of one structure have is a part of its name.
+        for masks in _index(labels, lambda e: tuple(word for word, _ in _tokens(e))).values():
+            keys |= {e: own for e, own in _varying_numbers(masks).items() if len(keys[e]) > 1}
     index = _index(images, keys.get)
     return ((label, index.get(keys[label], []) if keys[label] else []) for label in labels)
+
+
+def _varying_numbers(entries: Sequence[Entry]) -> dict[Entry, tuple[int, ...]]:
+    tokens = {entry: list(_tokens(entry)) for entry in entries}
+    common = _common([frozenset(each) for each in tokens.values()])
+    return {
+        entry: tuple(dict.fromkeys(n for w, n in own if n is not None and (w, n) not in common))
+        for entry, own in tokens.items()
+    }
 
 
 class _Parts:

@@ -16,6 +16,7 @@ from scipy.spatial.transform import Rotation
 from ...errors import JointPriorError
 from ...imaging.arrays import Array, affine
 from ...imaging.volume import Volume
+from .itk import header_matrix
 from .raw import RawFile, opened, write_raw
 from .stored import StoredVolume, gap, luminance
 
@@ -81,7 +82,7 @@ def read_nifti(path: Path, voxel_file: Path | None = None) -> StoredVolume:
             voxels = voxels.astype(np.promote_types(voxels.dtype, np.float32), copy=False)
             voxels *= slope
             voxels += intercept
-        name, matrix, others = _placement(header)
+        name, matrix, others = _placement(header, path)
         calibrated = name != "pixdim" or bool(header["pixdim"][1:3].all())
         volume = StoredVolume(voxels, matrix, calibrated, rivals=tuple(others), scaling=scaling)
         doubt = max((gap(matrix, other, volume.shape) for other in others), default=0)
@@ -147,7 +148,7 @@ def _header(file: RawFile) -> tuple[Any, str]:
     )
 
 
-def _placement(header: Any) -> tuple[str, Array, list[Array]]:
+def _placement(header: Any, path: Path) -> tuple[str, Array, list[Array]]:
     """Return the name and matrix of the transform that ITK chooses, and the other readings.
 
     Slicer reads through ITK, so its seeds fit only this choice. ITK takes directions and origin
@@ -166,15 +167,27 @@ def _placement(header: Any) -> tuple[str, Array, list[Array]]:
             normal = np.cross(sform[:3, 0], sform[:3, 1])
             sform[:3, 2] = normal / np.linalg.norm(normal)
     stated = stated or {"pixdim": affine(np.diag(np.abs(sizes) * (-1, -1, 1)))}
+    units = np.diag([_SCALES.get(header["units"] & 7, 1.0)] * 3 + [1])
+    read = {name: units @ _with_sizes(matrix, sizes) for name, matrix in stated.items()}
     name = next(iter(stated))
     if len(stated) == 2 and _is_square(stated["sform"]):
         agree = np.allclose(stated["sform"], stated["qform"], rtol=1e-6, atol=_ITK_TOLERANCE)
-        name = "sform" if agree or header["sform_code"] == _SCANNER else name
-    matrix = stated[name].copy()
-    if _is_square(matrix):  # ITK refuses any other, so there is no reading to agree with.
-        matrix[:3, :3] *= sizes / np.linalg.norm(matrix[:3, :3], axis=0)
-    units = np.diag([_SCALES.get(header["units"] & 7, 1.0)] * 3 + [1])
-    return name, units @ matrix, [units @ each for each in stated.values()]
+        if agree or header["sform_code"] == _SCANNER or _itk_takes_sform(path, read):
+            name = "sform"
+    return name, read[name], [units @ each for each in stated.values()]
+
+
+def _with_sizes(matrix: Array, sizes: Array) -> Array:
+    if not _is_square(matrix):  # ITK refuses it, so there is no reading to agree with.
+        return matrix
+    axes = matrix[:3, :3]
+    return affine(axes * sizes / np.linalg.norm(axes, axis=0), matrix[:3, 3])
+
+
+def _itk_takes_sform(path: Path, read: dict[str, Array]) -> bool:
+    """Ask, since ITK's test of "the two agree" lets some mirrored and turned pairs through."""
+    shown = header_matrix(path)
+    return shown is not None and np.allclose(shown, read["sform"], atol=_ITK_TOLERANCE)
 
 
 def _is_square(matrix: Array) -> bool:
