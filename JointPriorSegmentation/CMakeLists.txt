@@ -49,6 +49,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/cli/cohort.py
   jointprior/cli/console.py
   jointprior/cli/demo.py
+  jointprior/cli/export.py
   jointprior/cli/inspect.py
   jointprior/cli/job.py
   jointprior/cli/options.py
@@ -56,6 +57,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/cli/picture.py
   jointprior/cli/planning.py
   jointprior/cli/segment.py
+  jointprior/cli/teach.py
   jointprior/cli/train.py
   jointprior/cli/validate.py
   jointprior/cli/workers.py
@@ -235,11 +237,16 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/training/steps.py
   jointprior/validation/__init__.py
   jointprior/validation/figures.py
+  jointprior/validation/folds.py
   jointprior/validation/metrics.py
   jointprior/validation/outcome.py
   jointprior/validation/report.py
+  jointprior/validation/sections.py
   jointprior/validation/shape_quality.py
+  jointprior/validation/sizes.py
+  jointprior/validation/spreading.py
   jointprior/validation/study.py
+  jointprior/validation/suspects.py
   jointprior/validation/trial.py
   jointprior/validation/tuning.py
   )

@@ -9,10 +9,13 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from jointprior import JointPriorError, Prior, Volume, finish
+from engine.clusters import local_cluster
+from jointprior import Case, JointPriorError, Prior, Structure, Volume, finish
 from jointprior.files import write_image
-from jointprior.validation import trial, validate_steps
+from jointprior.phantoms import PHANTOM_STRUCTURES
+from jointprior.validation import ODD_SCORE, report_page, trial, validate_steps
 from jointprior.validation.metrics import compare
+from jointprior.validation.sections import section_of
 
 
 def test_the_overlaps_agree_with_simpleitk(slices):
@@ -43,31 +46,77 @@ def test_the_measures_agree_with_the_independent_scorer(data, slices):
     assert (scores.dice, scores.mean_distance) == pytest.approx(expected)
 
 
-def test_a_mirrored_label_is_the_first_outlier_and_no_case_trains_its_own_prior(
-    slices, monkeypatch
-):
-    cases = list(slices)
-    cases[5] = replace(
-        cases[5], labels=replace(cases[5].labels, voxels=cases[5].labels.voxels[::-1])
-    )
-    seen, train_steps = [], trial.train_steps
+def with_labels(case, voxels):
+    return replace(case, labels=replace(case.labels, voxels=voxels))
 
-    def watched(training, *arguments, **options):
+
+def test_suspect_labels_are_told_from_a_miss_and_no_case_trains_its_own_prior(slices, monkeypatch):
+    cases = list(slices)
+    cases[5] = with_labels(cases[5], cases[5].labels.voxels[::-1])
+    cases[6] = with_labels(cases[6], cases[6].labels.voxels * (cases[6].labels.voxels != 2))
+    seen, train_steps, start_steps = [], trial.train_steps, trial.start_steps
+
+    def watched(training, *arguments, appearance, **options):
         training = list(training)
-        seen.append({case.name for case in training})
-        return train_steps(training, *arguments, **options)
+        seen.append(({case.name for case in training}, appearance))
+        return train_steps(training, *arguments, appearance=appearance, **options)
+
+    def misled(image, prior, *, seeds, **options):
+        """Without seeds, one sound case is looked for in the wrong place."""
+        if image is cases[2].image and seeds is None:
+            image = replace(image, voxels=np.roll(image.voxels, 14, axis=0))
+        return start_steps(image, prior, seeds=seeds, **options)
 
     monkeypatch.setattr(trial, "train_steps", watched)
+    monkeypatch.setattr(trial, "start_steps", misled)
     outcome = finish(validate_steps(cases, methods=["joint"], curve=False, effort="quick"))
-    assert [set(outcome.cases) - names for names in seen] == [{name} for name in outcome.cases]
-    assert outcome.outliers[0].case == "phantom-05"
-    assert outcome.outliers[0].score > 3.5
+    assert seen == [(set(outcome.cases) - {name}, False) for name in outcome.cases]
+    odd = {each.case: each.is_miss for each in outcome.outliers if each.score > ODD_SCORE}
+    assert odd == {"phantom-02": True, "phantom-05": False}
+    assert [row.structure.label for row in outcome.rows if row.case == "phantom-06"] == [1, 3]
     quality = outcome.quality[1]
     assert np.diff(quality.compactness).min() > 0 >= np.diff(quality.generalisation).max()
+    assert {"A miss", "Check the labels"} <= Page(report_page(outcome)).texts
+
+
+def test_a_section_shows_a_far_result_whole_and_one_on_other_slices_as_a_shadow():
+    truth, found = np.zeros((2, 90, 90, 12), np.uint8)
+    truth[5:25, 5:25, 2], truth[30:35, 5:25, 2] = 1, 2
+    found[70:, 60:80, 2], found[40:45, 40:50, 9] = 1, 2
+    structures = [Structure.numbered(label) for label in (1, 2)]
+    section = section_of(Case(Volume(truth), Volume(truth * 1.0)), Volume(found), structures)
+    counts = [np.bincount(each.ravel(), minlength=3)[1:].tolist() for each in section[1:4]]
+    assert counts == [[400, 100], [400, 0], [0, 50]]
+
+
+def test_a_confidence_is_reported_beside_the_dice_that_it_predicts(slices, study, monkeypatch):
+    def trained(*_, appearance, **__):
+        assert appearance
+        yield from ()
+        return Prior.load(study / "prior.jprior")
+
+    monkeypatch.setattr(trial, "train_steps", trained)
+    outcome = finish(validate_steps(slices[4:], PHANTOM_STRUCTURES, curve=False, effort="quick"))
+    assert all(abs(row.confidence - row.scores.dice) < 0.2 for row in outcome.rows)
+    assert "Confidence" in Page(report_page(outcome)).texts
+
+
+def test_folds_in_processes_and_on_a_cluster_give_the_serial_report(study, command, tmp_path):
+    def report(*options):
+        given = ["--method", "joint", "--effort", "quick", "-o", tmp_path / "r.html", *options]
+        assert command("validate", study / "train", *given)[0] == 0
+        return [(tmp_path / name).read_bytes() for name in ("r.html", "r.csv")]
+
+    serial = report()
+    assert report("--jobs", 2) == serial
+    with local_cluster(2, processes=False) as cluster:
+        assert report("--scheduler", cluster.scheduler_address) == serial
 
 
 def test_labels_alone_still_give_the_shape_measures(slices):
-    outcome = finish(validate_steps([replace(case, image=None) for case in slices[:4]]))
+    outcome = finish(
+        validate_steps([replace(case, image=None) for case in slices[:4]], effort="quick")
+    )
     assert (outcome.rows, sorted(outcome.quality), len(outcome.outliers)) == ([], [1, 2, 3], 4)
 
 
@@ -108,9 +157,13 @@ def test_the_command_writes_a_safe_report_and_a_tuned_prior(slices, command, tmp
     page = Page((tmp_path / "report.html").read_text("utf-8"))
     assert "b" not in page.tags
     assert {"<b>x</b>", "=1+1"} <= page.texts
-    assert [source[:15] for source in page.sources] == ["data:image/png;"] * 4
+    assert {source[:15] for source in page.sources} == {"data:image/png;"}
+    assert {"Area (mm²)", "Perimeter (mm), labelled", "Area error"} <= page.texts
+    assert "Would more cases help?" in page.texts and not {"Confidence", "mL"} & page.texts
     with (tmp_path / "report.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == 8 * 3
+    assert len(rows) == 8 * 3 and {row["confidence"] for row in rows} == {""}
+    area = (slices[0].labels.voxels == 1).sum() * slices[0].labels.spacing[:2].prod()
+    assert float(rows[0]["labelled_area_mm2"]) == pytest.approx(area)
     assert not any(cell.startswith("=") for row in rows for cell in row.values())
     assert set(Prior.load(tmp_path / "tuned.jprior").defaults["joint"]) == {"balance", "smoothness"}

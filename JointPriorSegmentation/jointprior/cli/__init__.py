@@ -11,11 +11,11 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import JointPriorError
-from . import demo, inspect, segment, train, validate
+from . import demo, export, inspect, segment, teach, train, validate
 from .console import NO_MEMORY, PROGRAM, USER_ERROR, report_error
 from .workers import one_blas_thread
 
-_COMMANDS = (demo, train, segment, inspect, validate)
+_COMMANDS = (demo, train, teach, segment, inspect, validate, export)
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 

@@ -1,46 +1,41 @@
-"""A cohort's jobs on a Dask cluster, which itself moves a lost worker's jobs to the others."""
+"""Calls on a Dask cluster, which itself moves a lost worker's calls to the others."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
 
 from ..errors import JointPriorError
 from .console import warn
-from .job import Job
-from .outcome import Outcome, digest_of
-from .workers import Outcomes, attempt_in_worker, killed
+from .workers import KILLED, Ends, T, in_worker
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 30
 """How long a cluster may have no worker. Dask restarts a lost one within a few seconds."""
 
-_SHARE_SECONDS = 5
-"""How long a network drive may take to show another machine's new file."""
-
 _POLL_SECONDS = 0.05
 
 
-def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
+def on_cluster(calls: Sequence[Callable[[], T]], address: str) -> Ends[T]:
     with _connected(address) as client:
         from distributed import as_completed
 
         _wait_for_workers(client, address)
         futures = {
-            client.submit(_attempt_with, job.absolute(), _release(), pure=False): index
-            for index, job in enumerate(jobs)
+            client.submit(_called, call, _release(), pure=False): index
+            for index, call in enumerate(calls)
         }
         ended, looked = as_completed(futures, loop=client.loop), time.perf_counter()
-        for _ in jobs:
+        for _ in calls:
             while not ended.has_ready():
                 time.sleep(_POLL_SECONDS)
                 if time.perf_counter() > looked + 1:
                     _wait_for_workers(client, address)
                     looked = time.perf_counter()
             index = futures[future := next(ended)]
-            yield index, _outcome(future, jobs[index])
+            yield index, _end_of(future)
 
 
 def _connected(address: str) -> Any:
@@ -62,14 +57,14 @@ def _connected(address: str) -> Any:
 
 def _wait_for_workers(client: Any, address: str) -> None:
     if client.status != "running" or client.nthreads():
-        return  # Without a scheduler, each job ends with its own error.
+        return  # Without a scheduler, each call ends with its own error.
     warn(f"{address} has no workers. Waiting {_WORKER_SECONDS:g} s for one.")
     deadline = time.perf_counter() + _WORKER_SECONDS
     while not client.nthreads():
         if time.perf_counter() > deadline:
             raise JointPriorError(
                 f"{address}: the cluster has no workers. Start some with 'dask worker {address}' "
-                "and run again; finished cases are skipped."
+                "and run again."
             )
         time.sleep(_POLL_SECONDS)
 
@@ -79,39 +74,24 @@ def _release() -> str:
     return str(import_module("..", __package__).__version__)
 
 
-def _attempt_with(job: Job, release: str) -> Outcome:
+def _called(call: Callable[[], T], release: str) -> T | JointPriorError:
     if _release() != release:
-        return Outcome(
-            error=f"{job.image}: its worker has another release of jointprior, {_release()}. "
+        return JointPriorError(
+            f"its worker has another release of jointprior, {_release()}. "
             f"Install {release} on every machine."
         )
-    return attempt_in_worker(job)
+    return in_worker(call)
 
 
-def _outcome(future: Any, job: Job) -> Outcome:
+def _end_of(future: Any) -> Any:
     from distributed import KilledWorker
 
     try:
-        outcome: Outcome = future.result()
+        return future.result()
     except KilledWorker:
-        return killed(job)
+        return JointPriorError(KILLED)
     except Exception as error:  # noqa: BLE001
-        return Outcome(
-            error=f"{job.image}: the cluster failed with {error!r}. "
+        return JointPriorError(
+            f"the cluster failed with {error!r}. "
             "Check that it runs, with this release of jointprior on every machine."
         )
-    if not outcome.digest or _has_arrived(job, outcome.digest):
-        return outcome
-    return Outcome(
-        error=f"{job.image}: its result, {job.output}, went to the worker's own disk and is not "
-        "here. Write to a folder that all machines share."
-    )
-
-
-def _has_arrived(job: Job, digest: str) -> bool:
-    deadline = time.perf_counter() + _SHARE_SECONDS
-    while not (all(path.exists() for path in job.outputs) and digest_of(job.output) == digest):
-        if time.perf_counter() > deadline:
-            return False
-        time.sleep(10 * _POLL_SECONDS)
-    return True

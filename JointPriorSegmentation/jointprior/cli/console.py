@@ -32,12 +32,6 @@ def with_progress(task: Task[T]) -> T:
         return finish(task, show)
 
 
-def tell(text: str) -> None:
-    """Say what is about to happen, to someone who is watching."""
-    if sys.stderr.isatty():
-        tqdm.write(one_line(text), file=sys.stderr)
-
-
 def warn(text: str) -> None:
     tqdm.write(f"{PROGRAM}: warning: {one_line(text)}", file=sys.stderr)
 

@@ -11,8 +11,9 @@ import numpy as np
 from ..files import listing
 from ..inputs import Structure
 from ..training import Prior
+from ..validation import training_sizes
 from .console import figure, one_line, print_table
-from .options import add_pairing_options, checked, paired_cases
+from .options import add_pairing_options, paired_cases, warn_of_notes, with_structures
 
 _EXPLAINED = 0.95
 
@@ -57,24 +58,49 @@ def _describe_folder(folder: Path, args: Namespace) -> None:
     print(flush=True)
     counts = [(each.name, each.label, count) for each, count in cases.counts.items()]
     print_table([("Structure", "Label", "Cases"), *counts])
-    checked(cases, args)
+    warn_of_notes(with_structures(cases, args))
 
 
 def describe(prior: Prior, path: Path) -> None:
     kind = "shape and intensity" if prior.has_images else "shape-only"
-    print(f"{path}: a {prior.ndim}D {kind} prior from {prior.case_count} cases\n")
-    heading = ("Structure", "Label", "Mean mL", "SD mL", "Modes", f"For {_EXPLAINED:.0%}")
-    print_table([heading, *(_row(prior, structure) for structure in prior.structures)])
+    cases = "1 case" if prior.case_count == 1 else f"{prior.case_count} cases"
+    effort = f", trained with {prior.effort} effort" * prior.has_images
+    print(f"{path}: a {prior.ndim}D {kind} prior from {cases}{effort}\n")
+    rows = [_row(prior, structure) for structure in prior.structures]
+    expected = [prior.expected_dice(structure.label) for structure in prior.structures]
+    if known := any(dice is not None for dice in expected):
+        for row, dice in zip(rows, expected, strict=True):
+            row["Expected Dice"] = "-" if dice is None else f"{dice:.2f}"
+    print_table([list(rows[0]), *(list(row.values()) for row in rows)])
+    if known:
+        print("\nThe Dice is that of the few cases left out at first. 'validate' tests every case.")
+    elif prior.has_images:
+        print("\nTraining left no case out, so no Dice is known. 'validate' measures it.")
     for method, settings in prior.defaults.items():
         values = ", ".join(f"{key}={value:g}" for key, value in settings.items())
         print(f"\n{one_line(f'Its own defaults for {method}: {values}')}")
-    if prior.has_images:
-        print("\nThe file holds crops of the training images. Share it only as you would them.")
+    print(f"\n{_contents(prior)}")
 
 
-def _row(prior: Prior, structure: Structure) -> tuple[object, ...]:
-    mean, deviation = prior.volume_statistics(structure.label)
+def _contents(prior: Prior) -> str:
+    if not prior.holds_scans:
+        return (
+            "The file holds no single case's voxels or outlines, and cannot learn more. It still\n"
+            "holds what was learned from the cases, and their sizes. Ask before you share it."
+        )
+    held = "crops of the training images" if prior.has_images else "the training outlines"
+    return f"The file holds {held}. Share it only as you would them."
+
+
+def _row(prior: Prior, structure: Structure) -> dict[str, object]:
+    mean, deviation, unit = training_sizes(prior, structure.label)
     variances = prior.mode_variances(structure.label)
     needed = min(int(np.searchsorted(np.cumsum(variances), _EXPLAINED)) + 1, len(variances))
-    sizes = figure(mean), figure(deviation, 3)
-    return structure.name, structure.label, *sizes, len(variances), needed
+    return {
+        "Structure": structure.name,
+        "Label": structure.label,
+        f"Mean {unit}": figure(mean),
+        f"SD {unit}": figure(deviation, 3),
+        "Modes": len(variances),
+        f"For {_EXPLAINED:.0%}": needed,
+    }

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..cautions import Caution
 from ..files import (
     blaming,
     check_labels_writable,
     laid_on,
+    read_clicks,
     read_image,
     read_labels,
     read_seeds,
@@ -18,10 +20,13 @@ from ..files import (
     write_labels,
 )
 from ..imaging import Volume, resampled
-from ..inputs import Atlas, Corrections, Structure
+from ..inputs import Atlas, Corrections, Start, Structure
 from ..progress import Progress, Task, portion
 from ..running import Result, Run, start_steps
 from ..training import Prior
+
+FILE_KIND = "file"
+"""The kind of a warning about how a file was read or written, rather than about the result."""
 
 _START_SHARE = 0.5
 _USUAL_STEPS = 40
@@ -42,11 +47,22 @@ class Job:
     atlas_maps: Mapping[int, Path] = field(default_factory=dict)
     uncertainty: Path | None = None
     series: str = ""
+    clicks: Path | None = None
+    start_from: Path | None = None
 
     @property
     def inputs(self) -> dict[str, Path]:
         """Every file that is read, by its role."""
-        roles = ("image", "prior", "seeds", "include", "exclude", "atlas_template")
+        roles = (
+            "image",
+            "prior",
+            "seeds",
+            "include",
+            "exclude",
+            "clicks",
+            "start_from",
+            "atlas_template",
+        )
         return {
             **{role: getattr(self, role) for role in roles if getattr(self, role)},
             **{f"channel {index}": path for index, path in enumerate(self.channels)},
@@ -89,7 +105,9 @@ def job_steps(job: Job) -> Task[Result]:
         corrections=Corrections(
             read_labels(job.include, known, image)[0] if job.include else None,
             read_labels(job.exclude, (), image)[0] if job.exclude else None,
+            read_clicks(job.clicks, image) if job.clicks else {},
         ),
+        start=Start(read_labels(job.start_from, known, image)[0]) if job.start_from else None,
         atlas=_atlas(job),
         channels=[_read_beside(path, image) for path in job.channels],
     )
@@ -99,7 +117,8 @@ def job_steps(job: Job) -> Task[Result]:
     if job.uncertainty is not None:
         write_image(job.uncertainty, resampled(result.uncertainty, image), like=image)
     written = write_labels(job.output, result.labels, result.structures, like=image)
-    return replace(result, warnings=(*image.notes, *result.warnings, *written))
+    about_files = (Caution(note, kind=FILE_KIND) for note in (*image.notes, *written))
+    return replace(result, warnings=(*result.warnings, *about_files))
 
 
 def _segmenting_steps(start: Task[Run]) -> Task[Result]:

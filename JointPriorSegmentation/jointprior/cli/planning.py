@@ -25,6 +25,7 @@ from ..files import (
 from ..methods import method_named
 from ..settings import Settings
 from ..training import Prior
+from .console import warn
 from .job import Job
 
 FORMATS = ("nii.gz", "nii", "nrrd", "seg.nrrd", "mha", "mgz", "png", "tif", "dcm")
@@ -49,7 +50,8 @@ class Planner:
             atlas_template=args.atlas_template,
             atlas_maps=_atlas_maps(args),
         )
-        matched = list(filter(None, [args.seeds, args.include, args.exclude, *args.channel]))
+        corrections = [args.include, args.exclude, args.clicks]
+        matched = list(filter(None, [args.seeds, args.start_from, *corrections, *args.channel]))
         self._folders = {path: FilesByCase(path) for path in matched if FilesByCase.is_one(path)}
         given = [*self._shared.inputs.values(), *matched, *filter(None, [args.preset])]
         for path in given:
@@ -63,6 +65,8 @@ class Planner:
         unused = [] if self._takes_channels else [p for scan in self.scans for p in scan.channels]
         reason = f"{method} uses nnU-Net's first channel only"
         self.left_out = (*left_out, *(LeftOut(path, reason) for path in unused))
+        for folder in filter(None, map(self._folders.get, corrections if self.is_cohort else ())):
+            self.left_out += tuple(folder.unmatched(self.scans))
         self.inputs = [
             *(path for path in given if path not in self._folders and path != args.image),
             *(path for scan in self.scans for path in (scan.path, *scan.channels)),
@@ -97,6 +101,8 @@ class Planner:
             seeds=args.seeds and self._needed(args.seeds, scan),
             include=args.include and self._matched(args.include, scan),
             exclude=args.exclude and self._matched(args.exclude, scan),
+            clicks=args.clicks and self._matched(args.clicks, scan),
+            start_from=args.start_from and self._needed(args.start_from, scan),
             channels=scan.channels if self._takes_channels else channels,
         )
 
@@ -111,10 +117,15 @@ class Planner:
         return path / name if self.is_cohort else path
 
     def _matched(self, given: Path, scan: FoundScan) -> Path | None:
-        return self._folders[given].find(scan.name, scan.path) if given in self._folders else given
+        if given not in self._folders:
+            return given
+        found = self._folders[given].find(scan.name, scan.path)
+        if found is None and not self.is_cohort:
+            warn(f"{scan.path}: no file in {given} has this case's name, {scan.name}.")
+        return found
 
     def _needed(self, given: Path, scan: FoundScan) -> Path:
-        found = self._matched(given, scan)
+        found = self._folders[given].find(scan.name, scan.path) if given in self._folders else given
         if found is None:
             raise JointPriorError(
                 f"{scan.path}: no file in {given} has this case's name, {scan.name}. Add one."
@@ -180,6 +191,8 @@ def _check_method(name: str, args: Namespace) -> None:
         raise JointPriorError(
             f"The method {name} needs a prior. Give --prior, or a --method that needs none."
         )
+    if args.start_from and name != "auto":
+        raise JointPriorError(f"The method {name} takes no --start-from. Use auto, or --seeds.")
     for option, given, used in [
         ("--atlas", args.atlas or args.atlas_template, method.uses_atlas),
         ("--channel", args.channel, method.uses_channels),

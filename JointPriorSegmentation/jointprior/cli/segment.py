@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import textwrap
-from argparse import ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from argparse import Namespace, RawDescriptionHelpFormatter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import JointPriorError
 from ..files import check_destination, check_labels_writable, check_writable, refuse_overwriting
 from ..methods import METHODS
-from ..running import Result
+from ..running import Measurement
+from ..validation import sizes_of
 from .cohort import TABLE, segment_cohort
 from .console import figure, print_table, warn, warn_of_left_out, with_progress
 from .job import job_steps
-from .options import add_series_option
+from .options import add_parallel_options, add_series_option
 from .planning import FORMATS, Planner
 
 
@@ -41,6 +43,8 @@ def add_parser(subparsers: Any) -> None:
     add("--uncertainty", metavar=either, help="also write the uncertainty, from 0 to 1")
 
     add = parser.add_argument_group("corrections").add_argument
+    add("--clicks", type=Path, metavar=either, help="points named for a structure, or 'outside'")
+    add("--start-from", type=Path, metavar="LABELS", help="refine an existing segmentation")
     add("--include", type=Path, metavar="LABELMAP", help="non-zero voxels keep their label")
     add("--exclude", type=Path, metavar="MASK", help="non-zero voxels stay background")
 
@@ -49,11 +53,7 @@ def add_parser(subparsers: Any) -> None:
     add("--atlas", action="append", default=[], metavar="LABEL=MAP", help="a probability map")
     add("--channel", action="append", default=[], type=Path, metavar="IMAGE", help="a further scan")
 
-    add = parser.add_argument_group("for a folder").add_argument
-    add(
-        "--jobs", type=_count, default=1, metavar="N", help="segment N scans at a time (default: 1)"
-    )
-    add("--scheduler", metavar="ADDRESS", help="use a Dask cluster that sees the same files")
+    add_parallel_options(parser, "for a folder", "scans")
     parser.set_defaults(run=run)
 
 
@@ -67,20 +67,29 @@ def run(args: Namespace) -> int:
         raise JointPriorError(f"{args.image}: --scheduler is for a folder of scans. Leave it out.")
     job = planner.job(planner.scans[0])
     result = with_progress(job_steps(job))
-    _print_measurements(result)
+    _print_measurements(result.measurements)
     for text in result.warnings:
         warn(f"{job.image}: {text}")
     print(f"\nWrote {' and '.join(map(str, job.outputs))}")
     return 0
 
 
-def _print_measurements(result: Result) -> None:
-    rows: list[tuple[object, ...]] = [("Structure", "Label", "mL", "z-score", "Confidence")]
-    for each in result.measurements:
-        z_score = "-" if each.z_score is None else f"{each.z_score:+.1f}"
-        figures = figure(each.volume_ml), z_score, f"{each.confidence:.2f}"
-        rows.append((each.structure.name, each.structure.label, *figures))
-    print_table(rows)
+def _print_measurements(found: Sequence[Measurement]) -> None:
+    columns: dict[str, list[object]] = {
+        "Structure": [each.structure.name for each in found],
+        "Label": [each.structure.label for each in found],
+    }
+    for each in found:
+        for title, size in sizes_of(each).items():
+            columns.setdefault(title, []).append(figure(size))
+    columns["z-score"] = ["-" if m.z_score is None else f"{m.z_score:+.1f}" for m in found]
+    if any(each.confidence_known for each in found):
+        columns["Confidence"] = [
+            f"{m.confidence:.2f}" if m.confidence_known else "-" for m in found
+        ]
+    print_table([list(columns), *zip(*columns.values(), strict=True)])
+    if any(each.unit == "px" for each in found):
+        print("\nThe scan states no pixel size, so it is measured in pixels.")
 
 
 def _check_outputs(planner: Planner, folder: Path) -> None:
@@ -100,12 +109,6 @@ def _check_outputs(planner: Planner, folder: Path) -> None:
         seen.add(key)
     for path in filter(None, pairs[0] if pairs else [folder / TABLE]):
         check_destination(path)
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise ArgumentTypeError(f"'{text}' is not a whole number from 1 up")
-    return int(text)
 
 
 def _methods() -> str:

@@ -3,16 +3,30 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import JointPriorError
-from ..files import refuse_overwriting, write_csv, write_text
+from ..files import check_destination, refuse_overwriting, write_csv, write_text
 from ..methods import METHODS
+from ..progress import Progress, Task, finish
 from ..training import estimated_seconds, train_steps
-from ..validation import ODD_SCORE, report_page, validate_steps
-from .console import duration, one_line, print_table, tell, warn, with_progress
-from .options import add_training_options, inputs_of, training_folder
+from ..validation import ODD_SCORE, Piece, Validation, in_turn, report_page, validate_steps
+from .cluster import on_cluster
+from .console import duration, one_line, print_table, warn, with_progress
+from .options import (
+    add_parallel_options,
+    add_training_options,
+    check_prior_output,
+    inputs_of,
+    training_folder,
+    warn_of_notes,
+    warn_of_troubles,
+)
+from .workers import in_processes
 
 
 def add_parser(subparsers: Any) -> None:
@@ -30,28 +44,37 @@ def add_parser(subparsers: Any) -> None:
         help="search the main weights, and write a prior that has the winners as its defaults",
     )
     add("-o", "--output", type=Path, required=True, metavar="REPORT.html")
+    add_parallel_options(parser, "in parallel, with the same results", "folds")
     parser.set_defaults(run=_run)
 
 
 def _run(args: Namespace) -> int:
     if args.output.suffix.lower() not in (".html", ".htm"):
         raise JointPriorError(f"{args.output} is not a web page's name. End it in .html.")
+    if args.scheduler:
+        args.folder = args.folder.absolute()  # Its workers have another working folder.
     cases, table = training_folder(args), args.output.with_suffix(".csv")
-    outputs = [path for path in (args.output, table, args.tune) if path]
-    refuse_overwriting(outputs, inputs_of(cases, args))
-    if any(cases.image_paths) and "auto" in (args.method or ["auto"]):
+    told = warn_of_notes(cases)
+    refuse_overwriting([args.output, table], inputs_of(cases, args))
+    check_destination(args.output)
+    if args.tune:
+        check_prior_output(args.tune, inputs_of(cases, args))
+    methods = args.method or ["auto"]
+    if any(cases.image_paths) and "auto" in methods:
         time = duration(estimated_seconds(args.effort, cases.ndim))
-        tell(f"With {args.effort} effort, each fold takes about {time}.")
+        print(f"With {args.effort} effort, each fold of auto takes about {time}.", flush=True)
+    is_serial = args.jobs == 1 and not args.scheduler
     outcome = with_progress(
         validate_steps(
             cases,
             cases.structures,
-            args.method or ["auto"],
+            methods,
             folds=args.folds,
             seeded=args.simulate_seeds,
             curve=not args.no_curve,
             tune_weights=args.tune is not None,
             effort=args.effort,
+            spread=in_turn if is_serial else partial(_in_parallel, args.jobs, args.scheduler),
         )
     )
     write_text(args.output, report_page(outcome))
@@ -61,8 +84,30 @@ def _run(args: Namespace) -> int:
         for method, tuning in outcome.tuning.items():
             prior = prior.with_defaults(method, tuning.settings)
         prior.save(args.tune)
+    warn_of_troubles(outcome.troubles, told)
+    _summarise(outcome)
+    print(one_line(f"Wrote {', '.join(str(p) for p in (args.output, table, args.tune) if p)}"))
+    return 0
 
-    rows: list[tuple[object, ...]] = [("structure", "method", "Dice", "distance (mm)")]
+
+def _in_parallel(count: int, scheduler: str | None, pieces: Sequence[Piece]) -> Task[list[Any]]:
+    calls, values = [partial(_value_of, piece) for piece in pieces], {}
+    yield Progress(0, f"0 of {len(pieces)} trainings")
+    with closing(on_cluster(calls, scheduler) if scheduler else in_processes(calls, count)) as ends:
+        for index, end in ends:
+            if isinstance(end, JointPriorError):
+                raise JointPriorError(f"A fold failed: {end}") from end
+            values[index] = end
+            yield Progress(len(values) / len(pieces), f"{len(values)} of {len(pieces)} trainings")
+    return [values[index] for index in range(len(pieces))]
+
+
+def _value_of(piece: Piece) -> Any:
+    return finish(piece())
+
+
+def _summarise(outcome: Validation) -> None:
+    rows: list[tuple[object, ...]] = [("structure", "method", "Dice", f"distance ({outcome.unit})")]
     for structure in outcome.structures:
         for method in outcome.methods:
             mean = outcome.mean(method, structure.label)
@@ -72,6 +117,4 @@ def _run(args: Namespace) -> int:
         warn(failure)
     for outlier in outcome.outliers:
         if outlier.score > ODD_SCORE:
-            warn(f"Check {outlier.case}: {outlier.reason}.")
-    print(one_line(f"Wrote {', '.join(map(str, outputs))}"))
-    return 0
+            warn(f"{'' if outlier.is_miss else 'Check '}{outlier.case}: {outlier.reason}.")

@@ -1,4 +1,4 @@
-"""Ways to do a cohort's jobs here. Each yields a job's index and its outcome as it ends."""
+"""Calls in other processes of this machine."""
 
 from __future__ import annotations
 
@@ -7,18 +7,23 @@ import os
 import signal
 import threading
 from collections import Counter, deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, ExitStack
 from multiprocessing.connection import wait as wait_for
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from .job import Job
-from .outcome import Outcome, attempt
+from ..errors import JointPriorError
 
-Outcomes = Generator[tuple[int, Outcome], None, None]
+T = TypeVar("T")
+
+Ends = Generator[tuple[int, T | JointPriorError], None, None]
+"""Each call's index as it ends, with its value or with why it has none."""
+
+KILLED = "its process was killed, perhaps for lack of memory. Run again with fewer jobs at a time."
 
 _MOST_TRIES = 2
 
@@ -35,67 +40,72 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return limit
 
 
-def in_this_process(jobs: Sequence[Job]) -> Outcomes:
-    for index, job in enumerate(jobs):
-        yield index, attempt(job)
+def in_processes(calls: Sequence[Callable[[], T]], count: int) -> Ends[T]:
+    """Make `count` calls at a time. If the caller stops early, so do the processes."""
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    with lifeline, held, ExitStack() as pools:
+
+        def new_pool() -> ProcessPoolExecutor:
+            return pools.enter_context(ProcessPoolExecutor(1, context, _follow, (lifeline,)))
+
+        try:
+            yield from _in_pools(calls, count, new_pool)
+        except BaseException:
+            held.close()
+            raise
 
 
-def in_processes(jobs: Sequence[Job], count: int) -> Outcomes:
-    """Give each process a pool of its own, so that one that dies takes only its job with it."""
-    waiting = deque(range(len(jobs)))
-    running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
+def in_worker(call: Callable[[], T]) -> T | JointPriorError:
+    one_blas_thread()  # For good, since a Dask worker's threads share the setting.
+    try:
+        return call()
+    except JointPriorError as error:
+        return error
+
+
+def _in_pools(
+    calls: Sequence[Callable[[], T]], count: int, new_pool: Callable[[], ProcessPoolExecutor]
+) -> Ends[T]:
+    """Give each process a pool of its own, so that one that dies takes only its call with it."""
+    waiting = deque(range(len(calls)))
+    running: dict[Future[T | JointPriorError], tuple[int, ProcessPoolExecutor]] = {}
     idle: list[ProcessPoolExecutor] = []
     tries: Counter[int] = Counter()
-    with ExitStack() as pools:
-        while waiting or running:
-            while waiting and len(running) < count:
-                index = waiting.popleft()
-                pool = idle.pop() if idle else pools.enter_context(_new_pool())
-                running[_submit(pool, jobs[index])] = index, pool
-                tries[index] += 1
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                index, pool = running.pop(future)
-                if future.exception() is None:
-                    idle.append(pool)
-                    yield index, future.result()
-                elif tries[index] < _MOST_TRIES:
-                    waiting.append(index)
-                else:
-                    yield index, killed(jobs[index])
+    while waiting or running:
+        while waiting and len(running) < count:
+            index = waiting.popleft()
+            pool = idle.pop() if idle else new_pool()
+            running[_submit(pool, calls[index])] = index, pool
+            tries[index] += 1
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            index, pool = running.pop(future)
+            if not isinstance(future.exception(), BrokenProcessPool):
+                idle.append(pool)
+                yield index, future.result()
+            elif tries[index] < _MOST_TRIES:
+                waiting.append(index)
+            else:
+                yield index, JointPriorError(KILLED)
 
 
-def attempt_in_worker(job: Job) -> Outcome:
-    one_blas_thread()  # For good, since a Dask worker's threads share the setting.
-    return attempt(job)
-
-
-def _new_pool() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
-
-
-def _submit(pool: ProcessPoolExecutor, job: Job) -> Future[Outcome]:
+def _submit(pool: ProcessPoolExecutor, call: Callable[[], T]) -> Future[T | JointPriorError]:
     try:
-        return pool.submit(attempt_in_worker, job)
-    except BrokenProcessPool as error:  # It died between two jobs.
-        failed: Future[Outcome] = Future()
+        return pool.submit(in_worker, call)
+    except BrokenProcessPool as error:  # It died between two calls.
+        failed: Future[T | JointPriorError] = Future()
         failed.set_exception(error)
         return failed
 
 
-def _follow_parent() -> None:
-    """Make a worker end quietly on Ctrl+C, and when its parent is killed."""
+def _follow(lifeline: Any) -> None:
+    """Make a worker end quietly on Ctrl+C, and when its parent lets go or is killed."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            wait_for([parent.sentinel])
+        try:
+            wait_for([lifeline])
+        finally:
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def killed(job: Job) -> Outcome:
-    return Outcome(
-        error=f"{job.image}: its process was killed, perhaps for lack of memory. "
-        "Run again with fewer jobs at a time."
-    )

@@ -33,7 +33,7 @@ from .review import (
     ReviewCase,
     accepted_cases,
 )
-from .seeds import read_seeds
+from .seeds import read_clicks, read_seeds
 from .text import read_json, write_csv
 from .writing import check_writable, write_image
 
@@ -67,6 +67,7 @@ __all__ = [
     "matched",
     "name_key",
     "read_cases",
+    "read_clicks",
     "read_image",
     "read_json",
     "read_labels",

@@ -42,7 +42,7 @@ _SYSTEM_FILES = (
     "$recycle.bin",
     "system volume information",
 )
-_ROLE = re.compile(r"[_\-. ](seg|segmentation|labels?|mask|gt|seeds?|image|img)$|_0000$")
+_ROLE = re.compile(r"[_\-. ](seg|segmentation|labels?|mask|gt|seeds?|clicks?|image|img)$|_0000$")
 
 
 def suffix_of(path: Path) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import JointPriorError
 from ..imaging.arrays import Array, affine, transform
@@ -38,15 +39,33 @@ def read_seeds(
             return Seeds(regions=regions, names={each.label: each.name for each in found})
         if suffix not in MARKUPS_SUFFIXES:
             raise JointPriorError("these are not seeds. Give .mrk.json, .fcsv or a labelmap.")
-        seeds = Seeds(_grouped(_fcsv_points(path))) if suffix == ".fcsv" else _markups(path)
+        seeds = _marks(path, image)
         if not seeds.points and seeds.regions is None:
             raise JointPriorError("it has no placed points. Place one in each structure.")
+    return seeds
+
+
+def read_clicks(path: Path, image: Volume | None = None) -> Mapping[int | str, ArrayLike]:
+    """Read named points, as `Corrections` takes them."""
+    with blaming(path):
+        if suffix_of(existing_file(path)) not in MARKUPS_SUFFIXES:
+            raise JointPriorError("clicks are points. Give .mrk.json or .fcsv.")
+        marks = _marks(path, image)
+        if marks.regions is not None:
+            raise JointPriorError("it holds a box, and clicks are points. Save the points alone.")
+        if not marks.points:
+            raise JointPriorError("it has no placed points. Click in an error, or leave it out.")
+    return marks.points
+
+
+def _marks(path: Path, image: Volume | None) -> Seeds:
+    seeds = Seeds(_grouped(_fcsv_points(path))) if suffix_of(path) == ".fcsv" else _markups(path)
     return _from_slicer(seeds, image) if isinstance(image, StoredVolume) else seeds
 
 
 def _from_slicer(seeds: Seeds, image: StoredVolume) -> Seeds:
     """Move seeds that only fit the scan as Slicer shows it, which overlooks a part of its file."""
-    if image.in_slicer is None:
+    if image.in_slicer is None or not (seeds.points or seeds.regions):
         return seeds
     places = [np.asarray(each) for each in seeds.points.values()]
     places += [seeds.regions.voxel_to_ras[None, :3, 3]] if seeds.regions else []

@@ -10,6 +10,7 @@ from ..imaging.arrays import Array
 from ..imaging.volume import Volume, trimmed
 from .formats.stored import StoredVolume
 from .limits import MOST_LABEL
+from .paths import suffix_of
 
 _FEW_VALUES = 8
 _FEWEST_GREY_LEVELS = 32
@@ -48,15 +49,16 @@ def as_labels(volume: StoredVolume) -> tuple[Array, list[str]]:
         note = "Its mask has soft edges, from smoothing or JPEG. It is cut at half its height."
         return mask, [*notes, note]
     if count > _FEWEST_GREY_LEVELS and _is_whole(sample, _ROUNDING):
+        is_lossy = volume.path is not None and suffix_of(volume.path) in (".jpg", ".jpeg")
+        if _has_ramps(sample) or (is_lossy and _has_few_levels(voxels)):
+            raise JointPriorError(
+                f"its labels have soft edges, with {count} values between them. Save them with no "
+                "smoothing or lossy compression, and resample by nearest neighbour."
+            )
         if _is_speckled(sample):
             raise JointPriorError(
                 f"it has {count} values that change from voxel to voxel, like a scan. "
                 "Give a labelmap."
-            )
-        if _has_ramps(sample):
-            raise JointPriorError(
-                f"its labels have soft edges, with {count} values between them. Save them with no "
-                "smoothing or lossy compression, and resample by nearest neighbour."
             )
     return voxels, notes
 
@@ -115,6 +117,11 @@ def _has_ramps(sample: Array) -> bool:
     index = np.unique(sample, return_inverse=True)[1].ravel()
     on_ramp = ((darkest < sample) & (sample < brightest)).ravel()
     return bool(np.quantile(np.bincount(index, on_ramp) / np.bincount(index), 0.25) > 0.95)
+
+
+def _has_few_levels(voxels: Array) -> bool:
+    counts = np.sort(np.unique(voxels, return_counts=True)[1])
+    return bool(counts[-_FEW_VALUES:].sum() > 0.8 * voxels.size)
 
 
 def _extremes(sample: Array, width: int) -> tuple[Array, Array]:

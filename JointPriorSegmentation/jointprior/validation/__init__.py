@@ -2,16 +2,24 @@
 
 from .metrics import SCORE_TITLES, Scores, compare
 from .outcome import Row, Validation
-from .report import ODD_SCORE, report_page
+from .report import report_page
+from .sizes import sizes_of, training_sizes
+from .spreading import Piece, Spread, in_turn
 from .study import validate_steps
+from .suspects import ODD_SCORE
 
 __all__ = [
     "ODD_SCORE",
     "SCORE_TITLES",
+    "Piece",
     "Row",
     "Scores",
+    "Spread",
     "Validation",
     "compare",
+    "in_turn",
     "report_page",
+    "sizes_of",
+    "training_sizes",
     "validate_steps",
 ]

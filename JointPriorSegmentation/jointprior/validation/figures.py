@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+
+import numpy as np
 from matplotlib.figure import Figure
 
 from .outcome import ModelQuality, Validation
@@ -30,21 +34,24 @@ def dice_figure(outcome: Validation) -> Figure:
     return figure
 
 
-def overlay_figure(outcome: Validation, method: str) -> Figure:
-    dice = outcome.dice_by_case(method)
-    ranked = sorted(dice, key=dice.__getitem__, reverse=True)
-    shown = {"Best": ranked[0], "Median": ranked[len(ranked) // 2], "Worst": ranked[-1]}
-    figure = Figure((9, 3.4), layout="constrained")
-    for axes, (rank, case) in zip(figure.subplots(1, 3), shown.items(), strict=True):
-        section = outcome.sections[case, method]
+def overlay_figure(outcome: Validation, method: str, shown: Sequence[tuple[str, str]]) -> Figure:
+    """`shown` holds a heading and a case for each picture."""
+    dice, rows = outcome.dice_by_case(method), math.ceil(len(shown) / 3)
+    figure = Figure((9, 3.4 * rows), layout="constrained")
+    for number, (heading, case) in enumerate(shown, 1):
+        axes, section = figure.add_subplot(rows, 3, number), outcome.sections[case, method]
+        height, width = section.image.shape
         axes.imshow(section.image, cmap="gray", origin="lower", aspect=section.aspect)
         for structure in outcome.structures:
-            layers = (section.reference, "white", 0.8), (section.found, structure.color, 1.6)
-            for labels, color, width in layers:
-                mask = labels == structure.label
-                if mask.any() and not mask.all() and min(mask.shape) > 1:
-                    axes.contour(mask, [0.5], colors=[color], linewidths=width)
-        axes.set_title(f"{rank}, Dice {dice[case]:.3f}\n{_plain(case)}", fontsize=10)
+            for labels, style in [
+                (section.found, {"colors": [structure.color], "linewidths": 1.8}),
+                (section.shadows, {"colors": [structure.color], "linestyles": "dashed"}),
+                (section.reference, {"colors": "white", "linewidths": 0.8}),
+            ]:
+                # The rim closes an outline that reaches the edge of the scan.
+                if (mask := np.pad(labels == structure.label, 1)).any():
+                    axes.contour(range(-1, width + 1), range(-1, height + 1), mask, [0.5], **style)
+        axes.set_title(f"{heading}, Dice {dice[case]:.3f}\n{_plain(case)}", fontsize=10)
         axes.set_axis_off()
     return figure
 
@@ -56,7 +63,7 @@ def quality_figure(outcome: Validation) -> Figure:
             values = getattr(outcome.quality[structure.label], title)
             label = _plain(structure.name) if title == "compactness" else None
             axes.plot(range(1, len(values) + 1), values, ".-", color=structure.color, label=label)
-        axes.set(title=title.capitalize(), xlabel="modes", ylabel=unit)
+        axes.set(title=title.capitalize(), xlabel="modes", ylabel=unit.replace("mm", outcome.unit))
         axes.locator_params("x", integer=True)
     figure.legend(loc="outside right upper", frameon=False, fontsize=8)
     return figure

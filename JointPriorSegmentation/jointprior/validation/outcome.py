@@ -9,7 +9,10 @@ import numpy as np
 
 from ..imaging.arrays import Array
 from ..inputs import Structure
-from .metrics import Scores
+from ..running.result import Measurement
+from .metrics import SCORE_TITLES, Scores
+
+_SIZES = ("volume_ml", "area_mm2", "perimeter_mm")
 
 
 class Row(NamedTuple):
@@ -19,6 +22,12 @@ class Row(NamedTuple):
     method: str
     structure: Structure
     scores: Scores
+    found: Measurement
+    labelled: Measurement
+
+    @property
+    def confidence(self) -> float | None:
+        return float(self.found.confidence) if self.found.confidence_known else None
 
 
 class Section(NamedTuple):
@@ -27,6 +36,8 @@ class Section(NamedTuple):
     image: Array
     reference: Array
     found: Array
+    shadows: Array
+    """The outlines, seen along the axis, of structures that were found on other slices only."""
     aspect: float
 
 
@@ -46,6 +57,8 @@ class Outlier(NamedTuple):
     score: float
     """Robust standard deviations beyond the other cases."""
     reason: str
+    is_miss: bool = False
+    """True if the method is to blame, and not the labels."""
 
 
 class Tuning(NamedTuple):
@@ -66,8 +79,8 @@ class Validation:
     sections: dict[tuple[str, str], Section] = field(default_factory=dict)
     """By case and method."""
     failures: list[str] = field(default_factory=list)
-    misses: set[tuple[str, str]] = field(default_factory=set)
-    """The cases and methods whose result lay elsewhere, or was doubted by the method itself."""
+    troubles: list[str] = field(default_factory=list)
+    """What training found wrong with the cases."""
     quality: dict[int, ModelQuality] = field(default_factory=dict)
     curve: list[tuple[int, float]] = field(default_factory=list)
     """The first method's mean Dice against the number of training cases."""
@@ -75,9 +88,23 @@ class Validation:
     """Every case, the oddest first."""
     tuning: dict[str, Tuning] = field(default_factory=dict)
 
+    @property
+    def unit(self) -> str:
+        """Of lengths: "mm", or "px" if no scan states its pixel size."""
+        return "px" if {row.labelled.unit for row in self.rows} == {"px"} else "mm"
+
+    @property
+    def score_titles(self) -> tuple[str, ...]:
+        """`SCORE_TITLES`, as they are true of these scans."""
+        size = "Area" if any(row.labelled.area_mm2 is not None for row in self.rows) else "Volume"
+        return tuple(t.replace("mm", self.unit).replace("Volume", size) for t in SCORE_TITLES)
+
+    def rows_of(self, method: str, label: int) -> list[Row]:
+        return [row for row in self.rows if row.method == method and row.structure.label == label]
+
     def mean(self, method: str, label: int) -> Scores:
-        rows = [r.scores for r in self.rows if r.method == method and r.structure.label == label]
-        return Scores(*np.mean(rows, axis=0).tolist())
+        scores = [row.scores for row in self.rows_of(method, label)]
+        return Scores(*np.mean(scores, axis=0).tolist())
 
     def dice_by_case(self, method: str) -> dict[str, float]:
         found: dict[str, list[float]] = {}
@@ -88,8 +115,14 @@ class Validation:
 
     def table(self) -> list[tuple[object, ...]]:
         """Return a heading, then every row."""
+        sizes = [f"{side}{size}" for size in _SIZES for side in ("", "labelled_")]
         heading = ("case", "method", "label", "structure", *Scores._fields)
         body = [
-            (r.case, r.method, r.structure.label, r.structure.name, *r.scores) for r in self.rows
+            (
+                *(r.case, r.method, r.structure.label, r.structure.name, *r.scores, r.confidence),
+                *(getattr(side, size) for size in _SIZES for side in (r.found, r.labelled)),
+                r.labelled.unit,
+            )
+            for r in self.rows
         ]
-        return [heading, *body]
+        return [(*heading, "confidence", *sizes, "unit"), *body]

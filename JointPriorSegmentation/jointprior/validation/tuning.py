@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from ..errors import JointPriorError
 from ..imaging.arrays import Array
 from ..levelset.evolution import BALANCE
 from ..methods import method_named
-from ..progress import Task, portion
 from ..terms.smoothness import SMOOTHNESS
 from .outcome import Tuning
-from .trial import Trials, part, split
+from .spreading import Piece
+from .trial import Fold, Trials, split
 
 _FOLDS = 3
 _FEWEST_CASES = 8
@@ -26,33 +27,32 @@ def check_tunable(count: int) -> None:
         )
 
 
-def tune(trials: Trials, method: str) -> Task[Tuning]:
+def tuning_pieces(trials: Trials, method: str) -> list[Piece]:
+    folds = (fold for round_ in _rounds(len(trials.cases)) for fold in round_)
+    return [partial(trials.fold_dice, fold, method, _grid(method)) for fold in folds]
+
+
+def tuned(tables: Sequence[Array], method: str) -> Tuning:
+    """`tables` are the values of `tuning_pieces`."""
+    outer, *inner = (tables[start : start + _FOLDS] for start in range(0, len(tables), _FOLDS))
+    # Each outer fold is scored with the setting that won among its own training cases.
+    winners = [np.vstack(each).mean(axis=0).argmax() for each in inner]
+    nested = np.hstack([table[:, winner] for table, winner in zip(outer, winners, strict=True)])
+    means = np.vstack(outer).mean(axis=0)
+    return Tuning(_grid(method)[int(means.argmax())], float(means[0]), float(nested.mean()))
+
+
+def _rounds(count: int) -> list[list[Fold]]:
+    """Return the folds of all the cases, and then those within each fold's training cases."""
+    outer = split(range(count), _FOLDS)
+    return [outer, *(split(training, _FOLDS) for training, _ in outer)]
+
+
+def _grid(method: str) -> list[dict[str, float]]:
     usual = {each.name: each.default for each in method_named(method).parameters}
     # The defaults come first, so that they win a tie.
-    grid = [
+    return [
         {BALANCE.name: balance, SMOOTHNESS.name: usual[SMOOTHNESS.name] * factor}
         for balance in (usual[BALANCE.name], 0.35, 0.65)
         for factor in (1, 0.4, 2.5)
     ]
-    everyone = list(range(len(trials.cases)))
-    outer = yield from part(_dice(trials, everyone, method, grid), 0, _FOLDS + 1)
-    nested = np.empty(len(everyone))
-    for fold, (training, held) in enumerate(split(everyone, _FOLDS)):
-        inner = yield from part(_dice(trials, training, method, grid), fold + 1, _FOLDS + 1)
-        nested[held] = outer[held, inner.mean(axis=0).argmax()]
-    means = outer.mean(axis=0)
-    return Tuning(grid[int(means.argmax())], float(means[0]), float(nested.mean()))
-
-
-def _dice(
-    trials: Trials, numbers: Sequence[int], method: str, grid: Sequence[dict[str, float]]
-) -> Task[Array]:
-    """Return the cross-validated Dice among some cases, as (case, setting)."""
-    table = {}
-    for fold, (training, held) in enumerate(split(numbers, _FOLDS)):
-        middle, end = (fold + 0.5) / _FOLDS, (fold + 1) / _FOLDS
-        prior = yield from portion(trials.train(training, [method]), fold / _FOLDS, middle)
-        for place, number in enumerate(held):
-            task = part(trials.dice(prior, number, method, grid), place, len(held))
-            table[number] = yield from portion(task, middle, end)
-    return np.array([table[number] for number in numbers])

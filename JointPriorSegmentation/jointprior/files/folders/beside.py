@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 from ...errors import JointPriorError
 from ..dicom.headers import is_dicom
 from ..paths import MARKUPS_SUFFIXES, case_keys, listing, stem_of, suffix_of, visible_entries
-from .scans import case_names
-from .survey import Entry, parts_of, survey
+from .scans import FoundScan, case_names
+from .survey import Entry, LeftOut, parts_of, survey
 
 
 class FilesByCase:
@@ -42,3 +43,9 @@ class FilesByCase:
                 if found:
                     return found[0]
         return None
+
+    def unmatched(self, scans: Iterable[FoundScan]) -> list[LeftOut]:
+        """Return the files whose names fit no case."""
+        keys = {key for s in scans for name in (s.name, stem_of(s.path)) for key in case_keys(name)}
+        used = {path for (_, key), paths in self._index.items() if key in keys for path in paths}
+        return [LeftOut(path, "no case has its name") for path in self.paths if path not in used]
