@@ -20,7 +20,7 @@ from jointprior import Prior, Volume
 from jointprior.cli import cluster as dask_side
 from jointprior.cli import cohort, main, workers
 from jointprior.cli.outcome import attempt
-from jointprior.files import ACCEPTED, Review, read_image, read_labels, write_image
+from jointprior.files import read_image, read_labels, write_image
 
 NAMES = [f"case{number}.nii.gz" for number in range(10, 14)]
 
@@ -195,19 +195,21 @@ def test_nested_dicom_is_segmented_in_the_chosen_format_and_the_rest_is_told(
     given = arguments(study, tmp_path / "in", out := tmp_path / "in/out", "--format", "dcm")
     status, printed, complaints = command(*given)
     assert status == 0 and printed.startswith("1 segmented") and "p2.h5: left out" in complaints
-    found, expected = read_labels(out / "p1.dcm")[0].voxels, read_image(serial / NAMES[0]).voxels
+    (written,) = out.glob("p1_*.dcm")
+    found, expected = read_labels(written)[0].voxels, read_image(serial / NAMES[0]).voxels
     assert (found != expected).sum() < 0.02 * np.count_nonzero(expected)
-    assert table(out)[0]["image"] == "p1"
+    assert table(out)[0]["image"] == written.stem
     assert command(*given)[1].startswith("0 segmented, 1 skipped")
     assert command(*arguments(study, tmp_path / "in/p1", tmp_path / "one.nrrd"))[0] == 0
 
 
 def test_a_rerun_never_overwrites_an_accepted_result(study, serial, tmp_path, command):
     (images := tmp_path / "images").mkdir()
-    scan = Path(shutil.copy(study / "test/images" / NAMES[0], images))
+    shutil.copy(study / "test/images" / NAMES[0], images)
     out = shutil.copytree(serial, tmp_path / "out")
-    Review({"case10": scan}, out).update("case10", state=ACCEPTED)
-    _, printed, complaints = command(*arguments(study, images, out, "--set", "smoothness=5"))
+    (out / ".jointprior/review").mkdir()
+    (out / ".jointprior/review/case10.case.json").write_text('{"accepted": true}')
+    _, printed, complaints = command(*arguments(study, images, out, "--set", "smoothness=2"))
     assert printed.startswith("0 segmented, 1 skipped") and "was accepted" in complaints
     assert contents(out)[NAMES[0]] == contents(serial)[NAMES[0]]
 

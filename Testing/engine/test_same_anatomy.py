@@ -7,7 +7,7 @@ import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
 from engine.saving import save_dicom, save_itk, save_nifti, save_segmentation
-from jointprior import Case, Prior, Volume, segment, train
+from jointprior import Case, Prior, Volume, finish, segment, train, train_steps
 from jointprior.files import read_cases, read_image
 from jointprior.imaging.arrays import affine
 from jointprior.imaging.volume import reoriented, resampled, trimmed
@@ -24,6 +24,10 @@ MOVES = {
 def thick(volume):
     """Keep every third slice."""
     return Volume(volume.voxels[:, :, ::3], volume.voxel_to_ras @ np.diag([1, 1, 3, 1]))
+
+
+def without_networks(cases):
+    return finish(train_steps(cases, cases.structures, appearance=False, effort="quick"))
 
 
 def agreement(first, second):
@@ -118,20 +122,18 @@ def test_training_labels_each_saved_another_way(study, tmp_path):
     cases = read_cases(tmp_path, PHANTOM_STRUCTURES)
     image = read_image(study / "test/images/case10.nii.gz")
     found, expected = (
-        segment(image, prior).labels.voxels
-        for prior in (
-            train(cases, cases.structures, effort="quick"),
-            Prior.load(study / "prior.jprior"),
-        )
+        segment(image, prior, method="joint").labels.voxels
+        for prior in (without_networks(cases), Prior.load(study / "prior.jprior"))
     )
     assert agreement(found, expected) > 0.99
 
 
 @pytest.mark.parametrize(
-    ("image_type", "label_type", "spacing"), [("tif", "png", 0.35), ("nrrd", "nrrd", 2e-4)]
+    ("image_type", "label_type", "spacing", "method"),
+    [("tif", "png", 0.35, "joint"), ("nrrd", "nrrd", 2e-4, "auto")],
 )
 def test_pictures_and_microscopy_with_labels_above_255(
-    study, command, tmp_path, image_type, label_type, spacing
+    study, command, tmp_path, image_type, label_type, spacing, method
 ):
     def save(path, voxels):
         picture = sitk.GetImageFromArray(voxels[::-1, ::-1, 0].T.astype(np.uint16))
@@ -145,8 +147,11 @@ def test_pictures_and_microscopy_with_labels_above_255(
     image = read_image(study / "test/images/case10.nii.gz")
     scan, prior, out = (tmp_path / n for n in (f"a.{image_type}", "p.jprior", f"o.{label_type}"))
     save(scan, image.voxels)
-    assert command("train", tmp_path, "--effort", "quick", "-o", prior)[0] == 0
-    assert command("segment", scan, "--prior", prior, "-o", out)[0] == 0
+    if method == "auto":
+        assert command("train", tmp_path, "--effort", "quick", "-o", prior)[0] == 0
+    else:
+        without_networks(read_cases(tmp_path)).save(prior)
+    assert command("segment", scan, "--prior", prior, "--method", method, "-o", out)[0] == 0
     found = sitk.GetArrayFromImage(sitk.ReadImage(out)).T[::-1, ::-1, None]
-    expected = segment(image, Prior.load(study / "prior.jprior")).labels.voxels
+    expected = segment(image, Prior.load(study / "prior.jprior"), method=method).labels.voxels
     assert found.shape == expected.shape and agreement(found / 1000, expected) > 0.97

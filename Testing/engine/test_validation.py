@@ -13,7 +13,7 @@ from engine.clusters import local_cluster
 from jointprior import Case, JointPriorError, Prior, Structure, Volume, finish
 from jointprior.files import write_image
 from jointprior.phantoms import PHANTOM_STRUCTURES
-from jointprior.validation import ODD_SCORE, report_page, trial, validate_steps
+from jointprior.validation import ODD_SCORE, report_page, trial, tuning, validate_steps
 from jointprior.validation.metrics import compare
 from jointprior.validation.sections import section_of
 
@@ -130,6 +130,18 @@ def test_too_few_cases_or_folds_are_refused(slices):
             finish(validate_steps(cases, **options))
 
 
+def test_a_search_is_scored_on_cases_that_took_no_part_in_it():
+    folds = [
+        piece.args[0] for piece in tuning.tuning_pieces(trial.Trials(range(9), (), 0, ""), "joint")
+    ]
+    for number, (training, _) in enumerate(folds[:3], 1):
+        inner = folds[3 * number : 3 * number + 3]
+        assert [sorted(own + held) for own, held in inner] == [training] * 3
+    # Each case likes a setting of its own, so a winner never helps a case that it has not seen.
+    found = tuning.tuned([0.5 + 0.4 * np.eye(9)[held] for _, held in folds], "joint")
+    assert (found.default_dice, found.nested_dice) == pytest.approx((0.5 + 0.4 / 9, 0.5))
+
+
 class Page(HTMLParser):
     def __init__(self, text):
         super().__init__()
@@ -144,7 +156,10 @@ class Page(HTMLParser):
         self.texts.add(data)
 
 
-def test_the_command_writes_a_safe_report_and_a_tuned_prior(slices, command, tmp_path):
+def test_the_command_writes_a_safe_report_and_a_tuned_prior(slices, command, tmp_path, monkeypatch):
+    grid = tuning._grid("joint")[:2]
+    monkeypatch.setattr(tuning, "_grid", lambda _: grid)
+    monkeypatch.setattr(tuning, "_FOLDS", 2)
     for case, name in zip(slices, ["=1+1", *"abcdefg"], strict=True):
         write_image(tmp_path / "images" / f"{name}.nii.gz", case.image)
         write_image(tmp_path / "labels" / f"{name}.nii.gz", case.labels)
