@@ -4,41 +4,74 @@ set(MODULE_NAME JointPriorSegmentation)
 set(MODULE_PYTHON_SCRIPTS
   JointPriorLib/JointPriorEffect/SegmentEditorJointPriorEffect.py
   JointPriorLib/__init__.py
+  JointPriorLib/background/__init__.py
+  JointPriorLib/background/__main__.py
+  JointPriorLib/background/jobs.py
+  JointPriorLib/background/process.py
+  JointPriorLib/background/sources.py
+  JointPriorLib/entry.py
+  JointPriorLib/labelmaps.py
   JointPriorLib/panels/__init__.py
+  JointPriorLib/panels/arranging.py
+  JointPriorLib/panels/asking.py
   JointPriorLib/panels/browsing.py
+  JointPriorLib/panels/brush.py
+  JointPriorLib/panels/cautions.py
   JointPriorLib/panels/correcting.py
+  JointPriorLib/panels/effect.py
+  JointPriorLib/panels/effort.py
   JointPriorLib/panels/inputs.py
+  JointPriorLib/panels/learning.py
   JointPriorLib/panels/modules.py
+  JointPriorLib/panels/pairs.py
   JointPriorLib/panels/panel.py
   JointPriorLib/panels/part.py
+  JointPriorLib/panels/pointer.py
   JointPriorLib/panels/registration.py
   JointPriorLib/panels/results.py
   JointPriorLib/panels/running.py
   JointPriorLib/panels/seeding.py
+  JointPriorLib/panels/starting.py
   JointPriorLib/panels/table.py
   JointPriorLib/panels/training.py
   JointPriorLib/panels/tuning.py
   JointPriorLib/panels/views.py
   JointPriorLib/panels/watching.py
+  JointPriorLib/panels/worklist.py
   JointPriorLib/scene/__init__.py
+  JointPriorLib/scene/belonging.py
   JointPriorLib/scene/browser.py
   JointPriorLib/scene/cases.py
   JointPriorLib/scene/charts.py
+  JointPriorLib/scene/colors.py
+  JointPriorLib/scene/corrector.py
   JointPriorLib/scene/display.py
+  JointPriorLib/scene/edits.py
+  JointPriorLib/scene/handles.py
+  JointPriorLib/scene/learning.py
   JointPriorLib/scene/logic.py
+  JointPriorLib/scene/marking.py
   JointPriorLib/scene/marks.py
+  JointPriorLib/scene/naming.py
   JointPriorLib/scene/nodes.py
+  JointPriorLib/scene/opencase.py
   JointPriorLib/scene/preview.py
+  JointPriorLib/scene/priors.py
+  JointPriorLib/scene/proposing.py
   JointPriorLib/scene/request.py
   JointPriorLib/scene/results.py
+  JointPriorLib/scene/runner.py
   JointPriorLib/scene/samples.py
   JointPriorLib/scene/segments.py
   JointPriorLib/scene/session.py
   JointPriorLib/scene/state.py
   JointPriorLib/scene/timeline.py
+  JointPriorLib/scene/tools.py
   JointPriorLib/scene/validation.py
+  JointPriorLib/scene/viewing.py
   JointPriorLib/scene/volumes.py
   JointPriorLib/scene/watcher.py
+  JointPriorLib/scene/worklist.py
   JointPriorLib/selftest.py
   JointPriorSegmentation.py
   jointprior/__init__.py

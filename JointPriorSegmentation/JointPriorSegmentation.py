@@ -7,10 +7,8 @@ from slicer.i18n import tr as _
 from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from JointPriorLib.panels.modules import PanelWidget, segmentationParts
+from JointPriorLib.entry import PanelWidget, SceneLogic
 from JointPriorLib.panels.registration import registerWhenReady
-from JointPriorLib.scene.logic import Logic
-from JointPriorLib.selftest import worstDice
 
 
 class JointPriorSegmentation(ScriptedLoadableModule):
@@ -18,7 +16,7 @@ class JointPriorSegmentation(ScriptedLoadableModule):
         super().__init__(parent)
         parent.title = _("JointPrior Segmentation")
         parent.categories = [translate("qSlicerAbstractCoreModule", "Segmentation")]
-        parent.dependencies = ["Markups", "Plots", "Segmentations", "Tables", "Texts"]
+        parent.dependencies = ["Colors", "Markups", "Models", "Plots", "Segmentations", "Tables"]
         parent.contributors = ["The JointPrior developers"]
         parent.helpText = _(
             "Learns structures from a few labelled scans, then outlines them in a new one while "
@@ -33,14 +31,11 @@ class JointPriorSegmentation(ScriptedLoadableModule):
 
 
 class JointPriorSegmentationWidget(PanelWidget):
-    parts = staticmethod(segmentationParts)
+    parts = "segmentationParts"
 
 
-class JointPriorSegmentationLogic(Logic):
+class JointPriorSegmentationLogic(SceneLogic):
     """`train`, `loadPrior` and `segment`, for the Python console and for other modules."""
-
-    def __init__(self) -> None:
-        super().__init__(slicer.mrmlScene)
 
 
 class JointPriorSegmentationTest(ScriptedLoadableModuleTest):
@@ -48,4 +43,6 @@ class JointPriorSegmentationTest(ScriptedLoadableModuleTest):
         self.test_segmentsAnUnseenPhantom()
 
     def test_segmentsAnUnseenPhantom(self) -> None:
+        from JointPriorLib.selftest import worstDice
+
         assert worstDice(JointPriorSegmentationLogic(), "auto") > 0.8

@@ -7,9 +7,7 @@ from slicer.i18n import tr as _
 from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from JointPriorLib.panels.modules import PanelWidget, neighborParts
-from JointPriorLib.scene.logic import Logic
-from JointPriorLib.selftest import worstDice
+from JointPriorLib.entry import PanelWidget, SceneLogic
 
 
 class NeighborInteraction(ScriptedLoadableModule):
@@ -30,14 +28,11 @@ class NeighborInteraction(ScriptedLoadableModule):
 
 
 class NeighborInteractionWidget(PanelWidget):
-    parts = staticmethod(neighborParts)
+    parts = "neighborParts"
 
 
-class NeighborInteractionLogic(Logic):
+class NeighborInteractionLogic(SceneLogic):
     """The same calls as JointPriorSegmentationLogic, on the same prior."""
-
-    def __init__(self) -> None:
-        super().__init__(slicer.mrmlScene)
 
 
 class NeighborInteractionTest(ScriptedLoadableModuleTest):
@@ -45,4 +40,6 @@ class NeighborInteractionTest(ScriptedLoadableModuleTest):
         self.test_separatesTouchingStructures()
 
     def test_separatesTouchingStructures(self) -> None:
+        from JointPriorLib.selftest import worstDice
+
         assert worstDice(NeighborInteractionLogic(), "interaction") > 0.8

@@ -7,15 +7,15 @@ import slicer
 from jointprior.phantoms import PHANTOM_STRUCTURES
 from jointprior.validation import compare
 
-from .scene.logic import Logic
+from .entry import SceneLogic
 from .scene.samples import UNSEEN_SEED, addPhantom
 
 
-def worstDice(logic: Logic, method: str) -> float:
+def worstDice(logic: SceneLogic, method: str) -> float:
     """Train on 2D phantoms in a cleared scene, segment another, and score its structures."""
     scene = slicer.mrmlScene
     scene.Clear()
-    logic.train([addPhantom(scene, seed, 2, "Training") for seed in range(6)])
+    logic.train([addPhantom(scene, seed, 2, "Training") for seed in range(6)], effort="quick")
     unseen = addPhantom(scene, UNSEEN_SEED, 2, "Phantom")
     output = logic.segment(unseen.image, method=method)
     found = unseen._replace(labels=output).read(PHANTOM_STRUCTURES).labels

@@ -27,11 +27,11 @@ def timed(action, *arguments):
     return 1000 * (time.perf_counter() - start)
 
 
-def ticks(session):
+def ticks(tick, isBusy):
     """Work until a task is done, and return how long each tick kept the views waiting."""
     waits = []
-    while session.progress is not None:
-        waits.append(timed(session.tick))
+    while isBusy():
+        waits.append(timed(tick))
     return f"{np.median(waits):.0f} / {np.percentile(waits, 99):.0f} / {max(waits):.0f}"
 
 
@@ -43,10 +43,10 @@ def main():
     bench.training.addFolder(h.data("brain", "train"))
     bench.training.leftOut = {s.label for s in bench.training.structures} - {*h.LABELS["brain"]}
     h.heading("task", "wait between redraws in ms: median / 99th percentile / longest")
-    session.begin(bench.buildPrior())
-    h.row("training", ticks(session))
+    bench.learning.begin(bench.buildPrior())
+    h.row("training", ticks(bench.poll, lambda: bench.busy))
     session.run()
-    h.row("finding the pose", ticks(session))
+    h.row("finding the pose", ticks(session.tick, lambda: session.progress is not None))
 
     ours = []
     while not session.preview.run.done:

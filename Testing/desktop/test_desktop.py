@@ -74,6 +74,17 @@ def test_scenario(played, name):
         pytest.fail(played[name], pytrace=False)
 
 
+def test_a_worklist_is_killed_and_resumes(study, tmp_path):
+    shutil.copytree(study, tmp_path / "study")
+    paths, faults = [install(tmp_path / "installed")], tmp_path / "faults.json"
+    _, log = launch("runner.py", tmp_path, paths, scenarios=["listing.before_the_crash"])
+    assert (tmp_path / "reached").exists(), faults.read_text() if faults.exists() else log
+    _, log = launch("runner.py", tmp_path, paths, scenarios=["listing.after_the_crash"])
+    assert faults.exists(), log
+    if fault := json.loads(faults.read_text())["listing.after_the_crash"]:
+        pytest.fail(fault, pytrace=False)
+
+
 def test_dropping_the_checkout_on_the_window_adds_both_modules(root, tmp_path):
     names = [module.name for module in modules()]
     status, log = launch("dropping.py", tmp_path, [], checkout=str(root), modules=names)

@@ -4,15 +4,14 @@ import pytest
 
 slicer = pytest.importorskip("slicer", reason="The scene tests need `pip install slicer-core`.")
 
-from jointprior import train  # noqa: E402
-from jointprior.phantoms import PHANTOM_STRUCTURES, phantom_case  # noqa: E402
+from jointprior import Prior  # noqa: E402
 from JointPriorLib.scene.logic import Workbench  # noqa: E402
 from JointPriorLib.scene.samples import UNSEEN_SEED, addPhantom  # noqa: E402
 
 
 @pytest.fixture(scope="session")
-def flatPrior():
-    return train([phantom_case(seed, ndim=2) for seed in range(6)], PHANTOM_STRUCTURES)
+def flatPrior(study):
+    return Prior.load(study / "prior.jprior")
 
 
 @pytest.fixture
@@ -26,6 +25,7 @@ def scene(tmp_path):
     application = slicer.vtkSlicerApplicationLogic()
     application.SetMRMLScene(scene)
     logics = {
+        "Colors": slicer.vtkSlicerColorLogic(),
         "Markups": slicer.vtkSlicerMarkupsLogic(),
         "Segmentations": slicer.vtkSlicerSegmentationsModuleLogic(),
     }
@@ -33,7 +33,9 @@ def scene(tmp_path):
         logic.SetMRMLApplicationLogic(application)
         logic.SetMRMLScene(scene)
         application.SetModuleLogic(name, logic)
-    scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")
+    layers = slicer.vtkMRMLSliceCompositeNode()
+    layers.SetLayoutName("Red")
+    scene.AddNode(layers)
     scene.GetSubjectHierarchyNode()
     yield scene
     scene.Clear(True)
@@ -42,6 +44,7 @@ def scene(tmp_path):
 @pytest.fixture
 def bench(scene):
     bench = Workbench(scene)
+    bench.state.setValue("Effort", "quick")
     yield bench
     bench.close()
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from jointprior import Volume
 from jointprior.phantoms import PHANTOM_STRUCTURES
 from JointPriorLib.scene.segments import labelsFromNode
+from JointPriorLib.scene.tools import Tools
 from JointPriorLib.scene.volumes import volumeFromNode
 
 
@@ -32,6 +34,11 @@ def centerOf(phantom, label):
 
 def positionOf(image, index):
     return (volumeFromNode(image).voxel_to_ras @ [*index, 1])[:3]
+
+
+def paint(session, label, mask, erases=False):
+    stroke = Volume(mask, volumeFromNode(session.state.image).voxel_to_ras)
+    Tools(session).stroke(label, stroke, erases=erases)
 
 
 def settle(session):

@@ -2,24 +2,16 @@
 
 import numpy as np
 import pytest
-import slicer
-from scene_checks import centerOf, dice, labelsOf, nodeIds, positionOf, settle, shown
+from scene_checks import centerOf, dice, labelsOf, nodeIds, paint, positionOf, settle, shown
 
-from jointprior import JointPriorError, Volume
+from jointprior import JointPriorError
 from jointprior.phantoms import PHANTOM_STRUCTURES
-from JointPriorLib.scene.marks import BACKGROUND, INSIDE, OUTSIDE, SEED_BOX, SEED_POINTS, Marks
+from JointPriorLib.scene.marking import INSIDE, OUTSIDE
+from JointPriorLib.scene.marks import BACKGROUND, SEED_BOX, SEED_POINTS, Marks
 from JointPriorLib.scene.request import seedsOf, setSeedSegment
 from JointPriorLib.scene.samples import addPhantom
-from JointPriorLib.scene.segments import segmentFor, writeSegments
-from JointPriorLib.scene.volumes import volumeFromNode
 
 HIPPOCAMPUS, AMYGDALA, VENTRICLE = PHANTOM_STRUCTURES
-
-
-def paint(strokes, image, structure, mask):
-    grid, value = volumeFromNode(image), structure.label or 99
-    labels = Volume(mask * np.uint8(value), grid.voxel_to_ras)
-    writeSegments(strokes, labels, {value: segmentFor(strokes, structure)}, grid)
 
 
 @pytest.mark.parametrize("kind", ["point", "sphere", "box", "segment"])
@@ -52,20 +44,16 @@ def test_a_seed_outside_the_image_is_named(session, phantom):
 
 def test_a_stroke_holds_moves_its_neighbours_and_can_be_undone(session, phantom):
     before = settle(session)
-    strokes = Marks(phantom.image).strokes(PHANTOM_STRUCTURES)
-    history = slicer.vtkSegmentationHistory()
-    history.SetSegmentation(strokes.GetSegmentation())
-    history.SaveState()
     row = np.argwhere(before == 2)[:, 1].min() - 2
     stroke = np.zeros(before.shape, bool)
     stroke[:, row] = before[:, row] == 1
-    paint(strokes, phantom.image, AMYGDALA, stroke)
+    paint(session, AMYGDALA.label, stroke)
     session.wait()
     assert (shown(session)[stroke] == 2).all()
     assert (shown(session)[:, row + 1] == 2).sum() > (before[:, row + 1] == 2).sum()
-    history.RestorePreviousState()
+    session.undoMark()
     session.wait()
-    assert (shown(session)[stroke] == 1).all()
+    assert np.array_equal(shown(session), before)
 
 
 def test_points_hold_in_later_runs_and_with_other_methods(session, phantom):

@@ -1,30 +1,73 @@
 """Building, browsing, teaching and validating a prior from nodes, and the calls for scripts."""
 
+import shutil
 import subprocess
 import sys
+import tempfile
+import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import vtk
-from scene_checks import centerOf, dice, labelsOf, nodeIds, settle
+from scene_checks import centerOf, dice, labelsOf, nodeIds, settle, shown
 
-from jointprior import JointPriorError, Prior, Volume, finish, segment
+from jointprior import JointPriorError, Structure, Volume, finish
 from jointprior.files import read_image
 from jointprior.phantoms import PHANTOM_STRUCTURES, phantom_case
 from JointPriorLib.scene.logic import Logic
 from JointPriorLib.scene.samples import addPhantom, addVolume
-from JointPriorLib.scene.volumes import volumeFromNode
+from JointPriorLib.scene.segments import newSegmentation, writeStructures
 
 
-def test_nodes_and_files_train_the_same_prior(scene, study, phantom):
-    pairs = [addPhantom(scene, seed, 2, "Case") for seed in range(4)]
-    logic = Logic(scene)
-    logic.train(pairs)
-    assert logic.prior.structures == PHANTOM_STRUCTURES
-    found = labelsOf(logic.segment(phantom.image), phantom.image)
-    image = volumeFromNode(phantom.image)
-    expected = segment(image, Prior.load(study / "prior.jprior")).labels.voxels
-    assert min(dice(found, expected, label) for label in (1, 2, 3)) > 0.97
+def test_nodes_and_files_give_the_same_cases(bench, scene, study):
+    bench.training.addFolder(study / "train")
+    for seed in range(4):
+        bench.training.addNodes(*addPhantom(scene, seed, 2, "Case"))
+    cases = bench.training.cases()
+    assert [each.name for each in bench.training.chosen] == [
+        "Structure 1",
+        "Structure 2",
+        "Structure 3",
+    ]
+    for number in range(4):
+        filed, drawn = cases[number], cases[number + 4]
+        assert np.array_equal(filed.labels.voxels, drawn.labels.voxels)
+        assert np.array_equal(filed.image.voxels, drawn.image.voxels)
+        assert np.allclose(filed.image.voxel_to_ras, drawn.image.voxel_to_ras)
+
+
+def test_a_folder_is_paired_as_on_the_command_line_and_names_what_it_leaves_out(
+    bench, study, tmp_path
+):
+    for number in range(3):
+        (patient := tmp_path / "set" / f"patient{number}").mkdir(parents=True)
+        shutil.copy(study / "train" / "images" / f"case{number}.nii.gz", patient / "ct.nii.gz")
+        if number < 2:
+            shutil.copy(study / "train" / "labels" / f"case{number}.nii.gz", patient / "seg.nii.gz")
+    bench.training.addFolder(tmp_path / "set")
+    assert len(bench.training.sources) == 2 and bench.training.ndim == 2
+    assert len(bench.training.remarks) == 1 and "patient2" in bench.training.remarks[0]
+
+
+def test_listed_cases_are_taught_by_name_and_their_troubles_are_kept(
+    bench, session, scene, flatPrior
+):
+    case = phantom_case(7, ndim=2)
+    others = [replace(each, label=4 - each.label) for each in PHANTOM_STRUCTURES]
+    labels = replace(case.labels, voxels=(4 - case.labels.voxels) % 4)
+    for name in ("First", "Again"):
+        image = addVolume(scene, case.image, name)
+        writeStructures(node := newSegmentation(image, "Labels"), labels, others, case.image)
+        bench.training.addNodes(node, image)
+    assert np.array_equal(
+        bench.training.casesFor(flatPrior.structures)[1].labels.voxels, case.labels.voxels
+    )
+    with pytest.raises(JointPriorError, match="have no Liver"):
+        bench.training.casesFor([Structure(9, "Liver", (1, 0, 0))])
+    assert finish(bench.teachListed()).case_count == flatPrior.case_count + 2
+    (warning,) = bench.learning.warnings
+    assert warning.kind == "duplicate" and bench.training.rowNamedIn(warning.cause) == 1
 
 
 def test_labelmaps_alone_train_a_shape_only_prior_that_takes_named_points(scene, phantom):
@@ -48,21 +91,28 @@ def test_a_flipped_and_permuted_node_gives_the_same_result(scene, study):
     assert np.array_equal(*(labelsOf(logic.segment(each), plain) for each in (plain, other)))
 
 
-def test_training_reports_progress_and_a_cancelled_one_leaves_nothing(bench, scene, study):
+def test_training_reports_progress_and_a_cancelled_one_leaves_nothing(
+    bench, scene, study, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     bench.training.addFolder(study / "train")
-    before, session = nodeIds(scene), bench.session
-    session.begin(bench.buildPrior())
-    while session.progress.fraction < 0.3:
-        session.tick()
-    session.stopTask()
-    session.wait()
+    before, chore = nodeIds(scene), bench.learning.begin(bench.buildPrior())
+    while chore.secondsLeft is None:
+        bench.poll()
+    assert 0 < chore.progress.fraction < 1 and list(tmp_path.glob("jointprior-*"))
+    bench.learning.cancel()
+    bench.wait()
     assert bench.state.prior is None and nodeIds(scene) == before
+    assert not list(tmp_path.glob("jointprior-*"))
 
 
-def test_too_few_cases_and_a_foreign_file_are_named(bench, scene, phantom, tmp_path):
-    bench.training.addNodes(*phantom)
-    with pytest.raises(JointPriorError, match="at least 3 cases"):
-        finish(bench.buildPrior())
+def test_a_fault_in_the_background_and_a_foreign_file_are_named(bench, study, tmp_path):
+    shutil.copytree(study / "train", tmp_path / "train")
+    bench.training.addFolder(tmp_path / "train")
+    (tmp_path / "train" / "images" / "case0.nii.gz").unlink()
+    bench.learning.begin(bench.buildPrior())
+    bench.wait()
+    assert "case0.nii.gz: there is no such file" in bench.session.error
     (tmp_path / "notes.jprior").write_text("Dear colleague")
     with pytest.raises(JointPriorError, match="not a prior"):
         bench.loadPrior(tmp_path / "notes.jprior")
@@ -72,9 +122,20 @@ def test_too_few_cases_and_a_foreign_file_are_named(bench, scene, phantom, tmp_p
 def test_add_to_prior_needs_no_earlier_scan(bench, session, flatPrior):
     settle(session)
     session.apply()
-    taught = finish(bench.addToPrior())
-    assert bench.state.prior is taught and bench.isTaught
+    bench.learning.begin(bench.addToPrior())
+    found = settle(session)  # The user goes on with the earlier prior.
+    bench.wait()
+    taught = bench.state.prior
+    assert np.array_equal(shown(session), found) and session.needsNewRun
+    assert "has learned" in session.notice
+    assert bench.isTaught
     assert taught.case_count == flatPrior.case_count + 1
+
+
+def test_closing_the_scene_lets_go_of_the_prior(bench, scene, study):
+    held = weakref.ref(bench.loadPrior(study / "prior.jprior"))
+    scene.Clear(False)
+    assert held() is None
 
 
 def test_a_mode_changes_the_surface_and_hiding_removes_it(bench, scene, flatPrior, phantom):
@@ -103,20 +164,24 @@ def test_validation_gives_tables_and_plots(bench, study):
     assert nodes.charts["Dice by case"].GetNumberOfPlotSeriesNodes() == 1
 
 
-def test_nothing_beyond_slicers_own_packages_is_imported(root):
+def test_nothing_beyond_slicers_own_packages_is_imported(root, study):
     """Slicer lacks scikit-learn and the rest, so no workflow may ever ask to install one."""
     script = """
 import sys
 sys.modules.update(dict.fromkeys(["sklearn", "tqdm", "distributed", "threadpoolctl"]))
 import slicer
 sys.modules["matplotlib"] = None
-from JointPriorLib.scene.logic import Logic
+from jointprior import finish
+from JointPriorLib.background import jobs
+from JointPriorLib.scene.logic import Logic, workbenchOf
 from JointPriorLib.scene.samples import addPhantom
 scene, segmentations = slicer.vtkMRMLScene(), slicer.vtkSlicerSegmentationsModuleLogic()
 segmentations.SetMRMLScene(scene)
-cases = [addPhantom(scene, seed, 2, "Case") for seed in range(4)]
-Logic(scene).train(cases[:3])
+case, state = addPhantom(scene, 9, 2, "Case"), workbenchOf(scene).state
+Logic(scene).loadPrior(sys.argv[1])
+finish(jobs.teach(state.packedPrior(), [case.read(state.structures)]))
 for method in ("auto", "adaptive", "atlas-mixture"):
-    Logic(scene).segment(cases[3].image, method=method)
+    Logic(scene).segment(case.image, method=method)
 """
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=root / "JointPriorSegmentation")
+    command = [sys.executable, "-c", script, study / "prior.jprior"]
+    subprocess.run(command, check=True, cwd=root / "JointPriorSegmentation")

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-import pytest
-from scene_checks import centerOf, labelsOf, settle
+from scene_checks import centerOf, dice, labelsOf, settle
 
 from jointprior.phantoms import PHANTOM_STRUCTURES
-from JointPriorLib.scene.marks import BACKGROUND, OUTSIDE, SEED_POINTS, Marks
+from JointPriorLib.scene.marking import DOTS, OUTSIDE, STROKES
+from JointPriorLib.scene.marks import BACKGROUND, SEED_POINTS, Marks
 from JointPriorLib.scene.results import measurementTable
 from JointPriorLib.scene.segments import newSegmentation
 
@@ -23,13 +23,15 @@ def test_a_scene_keeps_prior_seeds_settings_corrections_and_result(
     session.setSettings({"smoothness.2": 1.5}, "joint")
     result = settle(session)
     session.apply()
-    settle(session)  # A preview is showing, and must not be saved.
+    settle(session)
     assert scene.WriteToMRB(str(tmp_path / "case.mrb"))
     scene.Clear(False)
     assert state.prior is None and state.settings == {}
 
     assert scene.ReadFromMRB(str(tmp_path / "case.mrb"), True)
-    assert scene.GetFirstNodeByName("JointPrior preview") is None
+    session.wait()
+    kept = scene.GetFirstNodeByName("Phantom unapplied preview")
+    assert np.array_equal(labelsOf(kept, state.image), result) and kept.GetName() in session.notice
     assert state.prior.to_bytes() == flatPrior.to_bytes()
     assert (state.method, state.settings) == ("joint", {"smoothness.2": 1.5})
     assert len(Marks(state.image).points(SEED_POINTS, 2)) == 1
@@ -48,11 +50,14 @@ def test_saving_beside_an_empty_segment_changes_no_voxel(session, scene, phantom
 
 def test_a_scene_of_format_1_opens_whole(bench, scene):
     assert scene.ReadFromMRB(str(FORMAT_1), True)
+    bench.session.wait()
+    assert scene.GetFirstNodeByClass("vtkMRMLTextNode") is None
     state, marks = bench.state, Marks(bench.state.image)
     assert (state.prior.case_count, state.prior.structures) == (4, PHANTOM_STRUCTURES)
     assert (state.method, state.settings) == ("joint", {"smoothness.2": 1.5})
-    assert len(marks.points(SEED_POINTS, 2)) == len(marks.points(OUTSIDE, 0)) == 1
-    assert (marks.corrections(PHANTOM_STRUCTURES).include.voxels == 2).sum() == 9
+    assert len(marks.points(SEED_POINTS, 2)) == len(marks.points(DOTS, 0)) == 1
+    assert bench.session.corrector.present.masks[STROKES, 2].voxels.sum() == 9
     assert measurementTable(state.output).GetNumberOfRows() == 3
     saved = labelsOf(state.output, state.image)
-    assert (settle(bench.session) == saved).mean() == pytest.approx(1, abs=0.02)
+    found = settle(bench.session)
+    assert min(dice(found, saved, label) for label in (1, 2, 3)) > 0.95

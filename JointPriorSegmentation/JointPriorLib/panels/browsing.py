@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import weakref
+from collections.abc import Callable
+
 import ctk
 from slicer.i18n import tr as _
 
@@ -9,6 +12,7 @@ from jointprior import Prior
 
 from ..scene.logic import Workbench
 from ..scene.nodes import Node
+from .pairs import usualGaps
 from .part import Part, note, row, setChoices
 from .views import centerThreeDViews, fitSlices
 
@@ -20,7 +24,7 @@ class _BrowserPart(Part):
 
     def __init__(self, bench: Workbench, name: str, title: str) -> None:
         super().__init__(bench, f"{name}Part", title)
-        self._shownPrior: Prior | None = None
+        self._shownPrior: Node = None
         tip = _("Show the prior in place of the image.")
         self._shown = self.checkBox(f"{name}Shown", _("Show in the views"), tip, self._toggle)
 
@@ -28,7 +32,7 @@ class _BrowserPart(Part):
         raise NotImplementedError
 
     def refresh(self) -> None:
-        if self._shownPrior is not self.state.prior or not self.bench.browser.isShown:
+        if self._shownPrior is not self.state.reference("Prior") or not self.bench.browser.isShown:
             self.leave()
         super().refresh()
 
@@ -39,14 +43,12 @@ class _BrowserPart(Part):
         if self._shownPrior is not None:
             self._shownPrior = None
             self.bench.browser.hide()
-            fitSlices()
-            if self.state.image is not None:
-                centerThreeDViews(self.state.image)
 
     def redraw(self) -> None:
-        first, self._shownPrior = self._shownPrior is None, self.bench.requirePrior()
-        self.refreshChoices(self._shownPrior)
-        model = self.draw(self._shownPrior)
+        first, prior = self._shownPrior is None, self.bench.requirePrior()
+        self._shownPrior = self.state.reference("Prior")
+        self.refreshChoices(prior)
+        model = self.draw(prior)
         if first:
             fitSlices()
             centerThreeDViews(model)
@@ -90,6 +92,8 @@ class ModesPart(_BrowserPart):
             if prior.has_images
             else _("{ndim}D, from the shapes alone of {count} cases.")
         )
+        if not prior.holds_scans:
+            text = _("{ndim}D, from {count} cases. It was saved without their scans.")
         self._summary.text = text.format(ndim=prior.ndim, count=prior.case_count)
 
     def refreshChoices(self, prior: Prior) -> None:
@@ -99,7 +103,7 @@ class ModesPart(_BrowserPart):
         setChoices(self._mode, [(text.format(number=n + 1, share=s), n) for n, s in shares])
 
     def draw(self, prior: Prior) -> Node:
-        label, mode = self._structure.currentData, self._mode.currentData
+        label, mode = self._structure.currentData, self._mode.currentData or 0
         return self.bench.browser.showMode(prior, label, mode, self._deviations.value)
 
 
@@ -107,7 +111,7 @@ class NeighborsPart(_BrowserPart):
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench, "neighbors", _("Neighbour statistics"))
         self._pairs: list[tuple[int, int]] = []
-        self._pairsOf: Prior | None = None
+        self._pairsOf: Callable[[], Prior | None] = lambda: None
         tip = _("The first structure's surface is coloured by its distance to the second.")
         self._pair = self.comboBox("neighborPair", tip, self.redraw)
         self._kind = self.comboBox("neighborKind", _("Over the training cases."), self.redraw)
@@ -127,8 +131,8 @@ class NeighborsPart(_BrowserPart):
             self._range.text = "" if self._pairs else _("No two structures lie near each other.")
 
     def refreshChoices(self, prior: Prior) -> None:
-        if prior is not self._pairsOf:
-            self._pairsOf, self._pairs = prior, list(prior.neighbor_statistics())
+        if prior is not self._pairsOf():
+            self._pairsOf, self._pairs = weakref.ref(prior), list(usualGaps(prior))
         names = {each.label: each.name for each in prior.structures}
         texts = [f"{names[first]} → {names[second]}" for first, second in self._pairs]
         setChoices(self._pair, [(text, number) for number, text in enumerate(texts)])
@@ -136,6 +140,6 @@ class NeighborsPart(_BrowserPart):
     def draw(self, prior: Prior) -> Node:
         pair, spread = self._pairs[self._pair.currentData], bool(self._kind.currentData)
         model, low, high = self.bench.browser.showNeighbors(prior, pair, spread=spread)
-        text = _("Purple is {low:.1f} mm and yellow {high:.1f} mm. Dark red faces away.")
+        text = _("From {low:.1f} to {high:.1f} mm. Dark red faces away from the neighbour.")
         self._range.text = text.format(low=low, high=high)
         return model

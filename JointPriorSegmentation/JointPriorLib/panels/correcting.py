@@ -1,51 +1,67 @@
-"""Corrections: strokes in an embedded Segment Editor, and inside and outside points."""
+"""Corrections: clicks, drags, strokes and locks, with their Undo."""
 
 from __future__ import annotations
 
-import qt
+from collections.abc import Callable
+from functools import partial
+
 import slicer
 from slicer.i18n import tr as _
 
-from jointprior import Structure
+from jointprior import Structure, Volume
+from jointprior.imaging import Array
 
 from ..scene.display import jumpSlices
 from ..scene.logic import Workbench
-from ..scene.marks import BACKGROUND, INSIDE, OUTSIDE, STROKES, Marks
-from ..scene.nodes import Node, Observers, addNode, removeNode
-from ..scene.segments import segmentFor
-from .part import Part, Widget, enable, note, row, setChoices
-from .views import isPlacing, startPlacing, stopPlacing
+from ..scene.marking import START
+from ..scene.marks import BACKGROUND
+from .brush import Brush
+from .part import Part, Widget, enable, note, row, setChoices, shortcut, swatch
+from .pointer import Pointer
+
+CLICK, _PAINT, _ERASE, _NOTHING = "click", "paint", "erase", "noStructure"
 
 
 class CorrectPart(Part):
-    def __init__(self, bench: Workbench) -> None:
+    """Inside the Segment Editor, it leaves the brushes and the keys to the editor."""
+
+    def __init__(self, bench: Workbench, *, inEditor: bool = False) -> None:
         super().__init__(bench, "correctPart", _("Correct"))
-        self._editor: Widget = None
-        self._editorNode: Node = None
-        self._observers = Observers()
-        self._structure = self.comboBox("correctStructure", _("The one to add to."), self._follow)
-        tip = _("Paint what belongs to this structure.")
-        self._paint = self.button("paint", _("Paint"), tip, lambda: self._brush(self._selected))
-        tip = _("Paint what belongs to no structure.")
-        self._erase = self.button("erase", _("Erase"), tip, lambda: self._brush(BACKGROUND))
-        tip = _("Click places that belong to this structure. Right-click to stop.")
-        self._inside = self.button("inside", _("Inside point"), tip, lambda: self._click(INSIDE))
-        tip = _("Click places that belong to no structure. Right-click to stop.")
-        self._outside = self.button(
-            "outside", _("Outside point"), tip, lambda: self._click(OUTSIDE)
-        )
+        session, button = self.session, self.button
+        self._tool = ""
+        self._pointer = Pointer(self.slot(self._click), self.slot(self._drag))
+        self._brush = Brush(self.slot(self._stroke))
+        tip = _("The structure that the tools act on.")
+        tip += "" if inEditor else _(" Q and W choose the one before and after.")
+        self._structure = self.comboBox("correctStructure", tip, lambda: self.take(self._tool))
+        tip = _("Hold this structure as it is, while its neighbours move.")
+        self._locked = self.checkBox("locked", _("Locked"), tip, self._lock)
+        self._tools: dict[str, Widget] = {}
+        for name, text, tip in _tools()[: 1 if inEditor else None]:
+            self._tools[name] = button(name, text, tip, partial(self._toggle, name))
+            self._tools[name].checkable = True
+        self._hint = note(name="correctHint")
+        self._undo = button("undo", _("Undo"), _("Take back a correction."), session.undoMark)
+        self._redo = button("redo", _("Redo"), _("Make it again."), session.redoMark)
+        tip = _("Remove every click, stroke and lock from this image.")
+        self._clear = button("clearCorrections", _("Clear all"), tip, bench.tools.clear)
         tip = _("Move the slice views to where the method is least sure.")
-        self._jump = self.button("leastCertain", _("Least certain slice"), tip, self._goToDoubt)
-        tip = _("Remove every stroke and point from this image.")
-        self._clear = self.button("clearCorrections", _("Clear all"), tip, self._remove)
-        self._tools = (self._paint, self._erase, self._inside, self._outside)
-        for button in self._tools:
-            button.checkable = True
-        self.form.addRow(note(_("What you mark always holds, and the contour nearby follows it.")))
-        self.form.addRow(_("Structure:"), self._structure)
-        self.form.addRow(row(self._paint, self._erase))
-        self.form.addRow(row(self._inside, self._outside))
-        self.form.addRow(row(self._jump, self._clear))
+        self._jump = button("leastCertain", _("Least certain slice"), tip, self._goToDoubt)
+        self.form.addRow(row(self._structure, self._locked, stretchFirst=True))
+        self.form.addRow(row(*self._tools.values()))
+        self.form.addRow(self._hint)
+        self.form.addRow(row(self._undo, self._redo, self._clear))
+        self.form.addRow(self._jump)
+        self.form.addRow(self._brush.widget)
+        keys: dict[str, Callable[[], object]] = {
+            "Q": partial(self._turn, -1),
+            "W": partial(self._turn, 1),
+            "Esc": self.leave,
+        }
+        keys |= {"Ctrl+Z": session.undoMark}
+        keys |= dict.fromkeys(["Ctrl+Y", "Ctrl+Shift+Z"], session.redoMark)
+        for key, action in () if inEditor else keys.items():
+            shortcut(self._hint, key, self.slot(action))
 
     @property
     def _structures(self) -> tuple[Structure, ...]:
@@ -56,116 +72,97 @@ class CorrectPart(Part):
         return self._structures[min(self._structure.currentIndex, len(self._structures) - 1)]
 
     def show(self) -> None:
-        marks = Marks(self.state.image)
-        setChoices(self._structure, [(each.name, each.label) for each in self._structures])
-        if self._editorNode and (
-            marks.find(STROKES) is None
-            or self._editor.segmentationNode() is not marks.find(STROKES)
-        ):
-            self._closeEditor()
-        for button in (*self._tools, self._clear):
-            enable(button, "" if self.state.image else _("Choose an image first."))
-        enable(self._jump, "" if self.session.preview else _("Press Run first."))
-        self._paint.checked = self._brushing() not in ("", BACKGROUND.name)
-        self._erase.checked = self._brushing() == BACKGROUND.name
-        self._inside.checked = isPlacing(marks.find(INSIDE, self._selected.label))
-        self._outside.checked = isPlacing(marks.find(OUTSIDE))
+        session, corrector = self.session, self.session.corrector
+        self._listStructures()
+        if self._hasLostItsTool():
+            self.leave()
+        noImage = "" if self.state.image else _("Choose an image first.")
+        for name, button in self._tools.items():
+            enable(button, noImage)
+            button.checked = name == self._tool
+        self._locked.checked = self._selected.label in self.bench.tools.locked
+        self._locked.enabled = bool(session.preview or self.state.output)
+        hints = {name: tip for name, _text, tip in _tools()}
+        self._hint.text = hints.get(self._tool) or _("What you mark holds in every later run.")
+        enable(self._undo, "" if corrector.past else _("There is nothing to undo."))
+        enable(self._redo, "" if corrector.future else _("There is nothing to redo."))
+        isMarked = corrector.present.digest() != corrector.present.digest(START)
+        enable(self._clear, "" if isMarked else _("There are no corrections."))
+        enable(self._jump, "" if session.preview else _("Press Run first."))
 
     def leave(self) -> None:
-        self._closeEditor()
-        stopPlacing(Marks(self.state.image).nodes(INSIDE, OUTSIDE))
+        self.take("")
 
-    def _brushing(self) -> str:
-        """Return the name of the segment that is being painted, if any is."""
-        strokes = self._editor.segmentationNode() if self._editorNode else None
-        if strokes is None or self._editor.activeEffect() is None:
-            return ""
-        segment = strokes.GetSegmentation().GetSegment(self._editor.currentSegmentID())
-        return segment.GetName() if segment else ""
+    def take(self, tool: str, label: int | None = None) -> None:
+        """Take up a tool, or none, and choose a structure if one is given."""
+        self._tool = tool
+        if tool:
+            self._listStructures(label)
+            self.session.putHandlesAway()
+        if tool != CLICK:
+            self._pointer.putDown()
+        if tool in ("", CLICK):
+            self._brush.putDown()
+        if tool == CLICK:
+            self._pointer.takeUp()
+        elif tool:
+            color = (BACKGROUND if tool == _NOTHING else self._selected).color
+            self._brush.takeUp(self.state.image, color)
 
-    def _brush(self, structure: Structure) -> None:
-        if self._brushing() == structure.name:
-            self._editor.setActiveEffect(None)
-            return
-        strokes = Marks(self.state.image).strokes(self._structures)
-        if self._editorNode is None:
-            self._openEditor(strokes)
-        self._editor.setCurrentSegmentID(segmentFor(strokes, structure))
-        self._editor.setActiveEffectByName("Paint")
+    def _listStructures(self, chosen: int | None = None) -> None:
+        locked, text = self.bench.tools.locked, _("{name} (locked)")
+        choices = [
+            (text.format(name=each.name) if each.label in locked else each.name, each.label)
+            for each in self._structures
+        ]
+        setChoices(self._structure, choices, chosen)
+        for number, each in enumerate(self._structures):
+            self._structure.setItemIcon(number, swatch(each.color))
 
-    def _follow(self) -> None:
-        if self._paint.checked and self._brushing() != self._selected.name:
-            self._brush(self._selected)
-        elif self._inside.checked:
-            startPlacing(Marks(self.state.image).markup(INSIDE, self._selected), repeat=True)
+    def _hasLostItsTool(self) -> bool:
+        """Whether something else has taken the mouse, or the brush's image has gone."""
+        if not self._tool:
+            return False
+        mouse = slicer.app.applicationLogic().GetInteractionNode()
+        if mouse.GetCurrentInteractionMode() == mouse.Place or self.session.handles is not None:
+            return True
+        if self._tool == CLICK:
+            return self.state.image is None or self.bench.browser.isShown
+        return not self._brush.isInHand or self._brush.image is not self.state.image
 
-    def _click(self, role: str) -> None:
-        structure = self._selected if role == INSIDE else BACKGROUND
-        markup = Marks(self.state.image).markup(role, structure)
-        if isPlacing(markup):
-            stopPlacing([markup])
-        else:
-            startPlacing(markup, repeat=True)
+    def _toggle(self, tool: str) -> None:
+        self.take("" if tool == self._tool else tool)
+
+    def _turn(self, step: int) -> None:
+        self._structure.currentIndex = (self._structure.currentIndex + step) % self._structure.count
+        self.take(self._tool)
+
+    def _click(self, position: Array, outside: bool) -> None:
+        self.bench.tools.click(0 if outside else self._selected.label, position)
+
+    def _drag(self, start: Array, end: Array, reach: Array) -> None:
+        self.bench.tools.drag(self._selected.label, start, end, reach)
+
+    def _stroke(self, mask: Volume) -> None:
+        label = 0 if self._tool == _NOTHING else self._selected.label
+        self.bench.tools.stroke(label, mask, erases=self._tool == _ERASE)
+
+    def _lock(self, locked: bool) -> None:
+        self.bench.tools.lock(self._selected.label, locked)
 
     def _goToDoubt(self) -> None:
         if self.session.preview is not None:
-            jumpSlices(self.state.scene, self.session.preview.leastCertainPoint())
-
-    def _remove(self) -> None:
-        self.leave()
-        Marks(self.state.image).clear([STROKES, INSIDE, OUTSIDE])
-
-    def _openEditor(self, strokes: Node) -> None:
-        scene = self.state.scene
-        node = addNode(scene, "vtkMRMLSegmentEditorNode", "JointPrior editor", temporary=True)
-        if self._editor is None:
-            self._editor = _newEditor(node)
-            self._editor.connect("currentSegmentIDChanged(QString)", lambda _id: self.refresh())
-            self.form.addRow(self._editor)
-        editor = self._editor
-        editor.setMRMLSegmentEditorNode(node)
-        editor.setMRMLScene(scene)
-        editor.setSegmentationNode(strokes)
-        editor.setSourceVolumeNode(self.state.image)
-        editor.installKeyboardShortcuts()
-        editor.show()
-        self._editorNode = node
-        self._observers.addForNode(scene, scene.NodeAboutToBeRemovedEvent, self._beforeRemoval)
-
-    def _beforeRemoval(self, node: Node) -> None:
-        # The editor crashes Slicer if it loses a node while a brush is active.
-        if node in (self._editor.segmentationNode(), self._editor.sourceVolumeNode()):
-            self._closeEditor()
-
-    def _closeEditor(self) -> None:
-        node, self._editorNode = self._editorNode, None
-        if node is not None:
-            self._observers.clear()
-            self._editor.setActiveEffect(None)
-            self._editor.setSegmentationNode(None)
-            self._editor.uninstallKeyboardShortcuts()
-            self._editor.removeViewObservations()
-            self._editor.setMRMLScene(None)
-            self._editor.setMRMLSegmentEditorNode(None)
-            self._editor.hide()
-            removeNode(node)
+            jumpSlices(self.state.scene, self.session.preview.leastCertainPoint(), centered=True)
 
 
-def _newEditor(node: Node) -> Widget:
-    editor = slicer.qMRMLSegmentEditorWidget()
-    editor.setMRMLSegmentEditorNode(node)
-    editor.objectName, editor.maximumNumberOfUndoStates = "correctionEditor", 30
-    editor.segmentationNodeSelectorVisible = editor.sourceVolumeNodeSelectorVisible = False
-    editor.maskingSectionVisible = editor.specifyGeometryButtonVisible = False
-    editor.show3DButtonVisible = editor.addRemoveSegmentButtonsVisible = False
-    editor.switchToSegmentationsButtonVisible = editor.autoShowSourceVolumeNode = False
-    editor.setEffectNameOrder(["Paint", "Draw", "Erase"])
-    editor.unorderedEffectsVisible = False
-    # The buttons above choose the segment.
-    editor.findChild(qt.QWidget, "SegmentsTableResizableFrame").hide()
-    # The brush's rarer options would make the editor wider than a narrow dock.
-    for name in ("Paint", "Erase"):
-        for box in editor.effectByName(name).optionsFrame().findChildren(qt.QCheckBox):
-            box.hide()
-    editor.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Preferred)
-    return editor
+def _tools() -> list[tuple[str, str, str]]:
+    clicking = _(
+        "Click in a part that this structure lacks. Ctrl+click in a part that belongs to no "
+        "structure. Or drag a contour to where it should be."
+    )
+    return [
+        (CLICK, _("Click"), clicking),
+        (_PAINT, _("Paint"), _("Paint what belongs to this structure.")),
+        (_ERASE, _("Erase"), _("Take something out of this structure. A neighbour may claim it.")),
+        (_NOTHING, _("No structure"), _("Paint what belongs to no structure at all.")),
+    ]

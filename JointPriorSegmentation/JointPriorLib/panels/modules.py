@@ -1,64 +1,39 @@
-"""The parts that make up each module, and the widget that hosts them."""
+"""The parts that make up each module."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
-import slicer
-from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
-
-from ..scene.logic import Workbench, workbenchOf
+from ..scene.logic import Workbench
 from .browsing import ModesPart, NeighborsPart
 from .correcting import CorrectPart
 from .inputs import AtlasPart, ImagePart, PriorPart
-from .panel import Panel
+from .learning import LearningPart
+from .pairs import PairsPart
 from .part import Part
 from .results import ResultPart
 from .running import RunPart
 from .seeding import SeedsPart
+from .starting import StartPart
 from .training import TrainingPart, ValidatePart
-from .tuning import AdvancedPart, MethodPart, PairWeightsPart
-from .views import shownImage
-from .watching import ContactPart, InspectPart, OutputPart
+from .tuning import AdvancedPart, MethodPart
+from .watching import InspectPart, OutputPart
+from .worklist import WorklistPart
 
 
 def segmentationParts(bench: Workbench) -> list[Part]:
     kinds = (
-        *(ImagePart, PriorPart, OutputPart, MethodPart, RunPart, ResultPart),
-        *(TrainingPart, SeedsPart, AtlasPart, CorrectPart, InspectPart, AdvancedPart),
-        *(ModesPart, ValidatePart),
+        *(WorklistPart, ImagePart, PriorPart, OutputPart, MethodPart, RunPart, LearningPart),
+        *(ResultPart, CorrectPart, StartPart, TrainingPart, SeedsPart, AtlasPart, InspectPart),
+        *(AdvancedPart, ModesPart, ValidatePart),
     )
     return [kind(bench) for kind in kinds]
 
 
 def neighborParts(bench: Workbench) -> list[Part]:
-    before = (ImagePart, PriorPart, OutputPart, MethodPart, RunPart, ResultPart, ContactPart)
-    after = (PairWeightsPart, AtlasPart, CorrectPart, InspectPart, AdvancedPart, NeighborsPart)
+    """Its own parts come first. The rest it shares with the other module."""
+    before = (PairsPart, NeighborsPart, ImagePart, PriorPart, OutputPart, MethodPart, RunPart)
     return [
-        *(kind(bench) for kind in (*before, TrainingPart)),
+        *(kind(bench) for kind in (*before, LearningPart, ResultPart)),
         SeedsPart(bench, weights=True),
-        *(kind(bench) for kind in (*after, ValidatePart)),
+        *(kind(bench) for kind in (CorrectPart, StartPart, AtlasPart, InspectPart, AdvancedPart)),
+        *(kind(bench) for kind in (TrainingPart, ValidatePart)),
     ]
-
-
-class PanelWidget(ScriptedLoadableModuleWidget):
-    """A module's widget. A subclass says which parts it has."""
-
-    parts: Callable[[Workbench], list[Part]]
-
-    def setup(self) -> None:
-        super().setup()
-        self.bench = workbenchOf(slicer.mrmlScene)
-        self.panel = Panel(self.bench.session, self.parts(self.bench))
-        self.layout.addWidget(self.panel.widget)
-
-    def enter(self) -> None:
-        if self.bench.state.image is None and shownImage() is not None:
-            self.bench.state.setReference("Image", shownImage())
-        self.panel.enter()
-
-    def exit(self) -> None:
-        self.panel.leave()
-
-    def cleanup(self) -> None:
-        self.panel.leave()

@@ -9,11 +9,13 @@ import qt
 import slicer
 import vtk
 
+from ..scene.logic import Workbench
 from ..scene.nodes import Observers
 from ..scene.session import Session
 from .part import Part, Widget
 
 _TICK_MILLISECONDS = 5
+_POLL_MILLISECONDS = 200
 
 
 def _singleShot(milliseconds: int, action: Callable[[], object]) -> Widget:
@@ -30,10 +32,31 @@ def timerOf(session: Session) -> Widget:
     # Single shots cannot overlap, even if a tick lets other events in.
     timer = _singleShot(_TICK_MILLISECONDS, session.tick)
     session.listeners.append(lambda: session.busy and not timer.active and timer.start())
-    slicer.app.connect("aboutToQuit()", session.close)
     slicer.app.connect("aboutToQuit()", timer.stop)
     if session.busy:
         timer.start()
+    return timer
+
+
+@cache
+def pollerOf(bench: Workbench) -> Widget:
+    """Return the timer that looks in on background processes, for as long as there are any."""
+
+    def poll() -> None:
+        try:
+            bench.poll()
+        finally:
+            resume()
+
+    def resume() -> None:
+        if bench.busy and not timer.active:
+            timer.start()
+
+    timer = _singleShot(_POLL_MILLISECONDS, poll)
+    bench.session.listeners.append(resume)
+    slicer.app.connect("aboutToQuit()", bench.close)
+    slicer.app.connect("aboutToQuit()", timer.stop)
+    resume()
     return timer
 
 
@@ -48,19 +71,21 @@ def _alignLabels(forms: Sequence[Widget]) -> None:
 
 
 class Panel:
-    def __init__(self, session: Session, parts: Sequence[Part]) -> None:
-        self._session, self.parts = session, parts
+    def __init__(self, bench: Workbench, parts: Sequence[Part]) -> None:
+        self._session, self.parts = bench.session, parts
         self._observers = Observers()
         self.widget = qt.QWidget()
         layout = qt.QVBoxLayout(self.widget)
         layout.setContentsMargins(0, 4, 0, 0)
         for part in parts:
             layout.addWidget(part.widget)
+            part.siblings = parts
         layout.addStretch(1)
         _alignLabels([part.form for part in parts if not part.foldable])
         # Many changes in a row cause one refresh, after the last.
         self._pending = _singleShot(0, self._refresh)
-        timerOf(session)
+        pollerOf(bench).connect("timeout()", self._showProgress)
+        timerOf(bench.session)
 
     def enter(self) -> None:
         if self._schedule not in self._session.listeners:
@@ -85,6 +110,11 @@ class Panel:
     def _letGo(self) -> None:
         for part in self.parts:
             part.leave()
+
+    def _showProgress(self) -> None:
+        # Not a whole refresh, which would snatch a slider from the user's hand.
+        for part in self.parts:
+            part.showProgress()
 
     def _schedule(self) -> None:
         self._pending.start()

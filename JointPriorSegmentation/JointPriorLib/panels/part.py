@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import ctk
 import qt
 import slicer
+from slicer.i18n import tr as _
 
 from ..scene.logic import Workbench
 from ..scene.marks import allMarks
 from ..scene.nodes import Node, nodesOfClass
+from ..scene.preview import PREVIEW_ATTRIBUTE
 
 Widget = Any
+P = TypeVar("P", bound="Part")
 SCALARS, SEGMENTATIONS = ["vtkMRMLScalarVolumeNode"], ["vtkMRMLSegmentationNode"]
 LABELS = [*SEGMENTATIONS, "vtkMRMLLabelMapVolumeNode"]
 HINT, WARNING, FAULT = (60, 140, 230), (255, 170, 0), (255, 40, 40)
@@ -25,6 +28,7 @@ class Part:
     def __init__(self, bench: Workbench, name: str, title: str = "") -> None:
         self.bench, self.session, self.state = bench, bench.session, bench.state
         self.foldable, self._refreshing = bool(title), False
+        self.siblings: Sequence[Part] = ()
         self._bindings: list[Callable[[], object]] = []
         self.widget = ctk.ctkCollapsibleButton() if title else qt.QWidget()
         self.widget.objectName = name
@@ -58,8 +62,22 @@ class Part:
     def show(self) -> None:
         """Bring the widgets up to date."""
 
+    def showProgress(self) -> None:
+        """Bring up to date what shows the background work, and nothing else."""
+
     def leave(self) -> None:
         """Let go of the views and the mouse: the part is folded, or its module is left."""
+
+    def reach(self, kind: type[P]) -> P:
+        """Bring another part into view: this panel's own, or else the main module's."""
+        parts = self.siblings
+        if not any(isinstance(each, kind) for each in parts):
+            slicer.util.selectModule("JointPriorSegmentation")
+            parts = slicer.util.getModuleWidget("JointPriorSegmentation").panel.parts
+        part = next(each for each in parts if isinstance(each, kind))
+        part.widget.collapsed = False
+        qt.QTimer.singleShot(0, lambda: scrollTo(part.widget))  # Once it has its new height.
+        return part
 
     def slot(self, action: Callable[..., object]) -> Callable[..., None]:
         """Wrap what a signal does, so that it is the user's doing and its faults are shown."""
@@ -128,10 +146,18 @@ class Part:
 
 def _hideHelpers(box: Widget, types: list[str]) -> None:
     scene = box.mrmlScene()
-    temporary = [n for kind in types for n in nodesOfClass(scene, kind) if not n.GetSaveWithScene()]
+    nodes = [node for kind in types for node in nodesOfClass(scene, kind)]
+    temporary = [n for n in nodes if not n.GetSaveWithScene() or n.GetAttribute(PREVIEW_ATTRIBUTE)]
     hidden = tuple(node.GetID() for node in [*temporary, *allMarks(scene)])
     if tuple(box.sortFilterProxyModel().hiddenNodeIDs) != hidden:
         box.sortFilterProxyModel().hiddenNodeIDs = hidden
+
+
+def shortcut(owner: Widget, key: str, action: Callable[[], object], repeats: bool = False) -> None:
+    """Give a key an action, for as long as a widget is shown."""
+    keys = qt.QShortcut(qt.QKeySequence(key), owner)
+    keys.autoRepeat = repeats
+    keys.connect("activated()", action)
 
 
 def narrow(widget: Widget) -> Widget:
@@ -141,6 +167,21 @@ def narrow(widget: Widget) -> Widget:
     return widget
 
 
+def bold(widget: Widget) -> Widget:
+    font = widget.font
+    font.setBold(True)
+    widget.font = font
+    return widget
+
+
+def scrollTo(widget: Widget) -> None:
+    area = widget.parentWidget()
+    while area is not None and not area.inherits("QScrollArea"):
+        area = area.parentWidget()
+    if area is not None:
+        area.ensureWidgetVisible(widget, 0, 80)
+
+
 def row(*widgets: Widget, stretchFirst: bool = False) -> Widget:
     holder = qt.QWidget()
     layout = qt.QHBoxLayout(holder)
@@ -148,6 +189,13 @@ def row(*widgets: Widget, stretchFirst: bool = False) -> Widget:
     for number, widget in enumerate(widgets):
         layout.addWidget(widget, 0 if stretchFirst and number else 1)
     return holder
+
+
+def seriesLine(name: str) -> Widget:
+    line = narrow(qt.QLineEdit())
+    line.objectName, line.placeholderText = name, _("Only if a case has several scans")
+    line.toolTip = _("A DICOM series' number or description, or a word of the files' names.")
+    return line
 
 
 def note(text: str = "", name: str = "") -> Widget:

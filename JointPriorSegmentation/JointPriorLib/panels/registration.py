@@ -6,12 +6,18 @@ from pathlib import Path
 
 import slicer
 
-from ..scene.logic import workbenchOf
-from .views import showImage
+from ..scene.priors import upgradePriors
 
 _LIBRARY = Path(__file__).resolve().parents[1]
 ICONS = _LIBRARY.parent / "Resources" / "Icons"
 EFFECT_FILE = _LIBRARY / "JointPriorEffect" / "SegmentEditorJointPriorEffect.py"
+
+
+def _loadSample(ndim: int) -> None:
+    from ..scene.logic import workbenchOf
+    from .views import showImage
+
+    showImage(workbenchOf(slicer.mrmlScene).loadSample(ndim).image)
 
 
 def registerSampleData() -> None:
@@ -25,9 +31,7 @@ def registerSampleData() -> None:
             uris="",
             fileNames=f"Phantoms{ndim}D",
             thumbnailFileName=str(ICONS / "JointPriorPhantom.png"),
-            customDownloader=lambda _source, ndim=ndim: showImage(
-                workbenchOf(slicer.mrmlScene).loadSample(ndim).image
-            ),
+            customDownloader=lambda _source, ndim=ndim: _loadSample(ndim),
         )
 
 
@@ -40,6 +44,10 @@ def newEffect() -> slicer.qSlicerSegmentEditorScriptedEffect:
 
 
 def register() -> None:
+    # An old scene's prior would freeze the Data module before either module is opened.
+    scene = slicer.mrmlScene
+    scene.AddObserver(scene.EndImportEvent, lambda *_: upgradePriors(scene))
+    upgradePriors(scene)
     if hasattr(slicer.modules, "sampledata"):
         registerSampleData()
     if hasattr(slicer.modules, "segmenteditor"):

@@ -12,7 +12,8 @@ from jointprior import METHODS
 
 from ..scene.logic import Workbench
 from ..scene.request import missingInput
-from .part import FAULT, HINT, Part, Widget, enable, note, row, tint
+from .asking import Questions
+from .part import FAULT, HINT, WARNING, Part, bold, enable, note, row, scrollTo, shortcut, tint
 
 
 class RunPart(Part):
@@ -33,12 +34,9 @@ class RunPart(Part):
         self._step = self.button("step", _("Step"), _("Take one step (F6)."), session.step)
         tip = _("Go back to the starting shape (F7).")
         self._reset = self.button("reset", _("Reset"), tip, lambda: session.seek(0))
-        font = self._run.font
-        font.setBold(True)
-        self._run.font = font
-        for button, key in [(self._run, "F5"), (self._step, "F6"), (self._reset, "F7")]:
-            shortcut = qt.QShortcut(qt.QKeySequence(key), self.widget)
-            shortcut.connect("activated()", button.click)
+        for button, key in [(bold(self._run), "F5"), (self._step, "F6"), (self._reset, "F7")]:
+            shortcut(self.widget, key, button.click, repeats=button is self._step)
+        self._questions = Questions(self, apply or self._applyToOutput)
         self._timeline = qt.QSlider(qt.Qt.Horizontal)
         self._timeline.objectName = "timeline"
         self._timeline.toolTip = _("Drag to see an earlier step. Run goes on from there.")
@@ -46,22 +44,30 @@ class RunPart(Part):
         self._stepNumber = qt.QLabel()
         self._cancel = self.button("cancel", _("Cancel"), _("Discard the preview."), session.cancel)
         tip = _("Write the preview into the output segmentation.")
-        self._apply = self.button("apply", _("Apply"), tip, apply or self._applyToOutput)
+        self._apply = self.button("apply", _("Apply"), tip, apply or self._questions.apply)
         self._previewRows = [
             row(self._timeline, self._stepNumber, stretchFirst=True),
             row(self._cancel, self._apply),
         ]
         buttons = row(self._run, self._step, self._reset)
-        for widget in [self._status, self._progress, buttons, *self._previewRows]:
+        for widget in [
+            self._status,
+            self._questions.widget,
+            self._progress,
+            buttons,
+            *self._previewRows,
+        ]:
             self.form.addRow(widget)
 
     def show(self) -> None:
         session, preview = self.session, self.session.preview
         waiting = _("Wait for the present task, or cancel it.") if session.progress else ""
+        question = self._questions.show()
+        waiting = waiting or (_("Answer the question first.") if question and session.away else "")
         missing = "" if session.running else waiting or missingInput(self.state)
         noPreview = waiting or ("" if preview else _("Press Run first."))
-        self._status.text = session.error or self._hint(missing)
-        tint(self._status, FAULT if session.error else HINT)
+        self._status.text = session.error or question or self._hint(missing)
+        tint(self._status, FAULT if session.error else WARNING if question else HINT)
         self._progress.visible = session.progress is not None
         self._bar.value = round(100 * session.progress.fraction) if session.progress else 0
         self._run.text = _("Pause") if session.running else _("Run")
@@ -75,9 +81,9 @@ class RunPart(Part):
             self._timeline.maximum = len(preview.timeline.frames) - 1
             self._timeline.value = preview.timeline.position
             self._stepNumber.text = _("Step {number}").format(number=preview.run.step_count)
-        attention = session.error or session.progress is not None
+        attention = session.error or question or session.progress is not None
         if attention and attention != self._attention:
-            _scrollTo(self._status)
+            scrollTo(self._status)
         self._attention = attention
 
     def _hint(self, missing: str) -> str:
@@ -86,14 +92,38 @@ class RunPart(Part):
             return f"{session.progress.message}…"
         if session.running:
             return _("Running. The sliders act at once, and the views are yours to move.")
-        lacksPrior = METHODS[self.state.method].needs_prior and self.state.prior is None
-        if lacksPrior and self.bench.training.sources and self.state.image:
-            return _("The training cases are listed. Press Build prior, below.")
-        if missing:
-            return missing
-        if session.preview is None:
-            done = _("Applied. Add the case to the prior, or choose the next image.")
-            return done if session.result else _("Ready. Press Run.")
+        hint = self._whatNext(missing) if session.preview is None else self._aboutPreview()
+        return f"{session.notice} {hint}".strip()
+
+    def _whatNext(self, missing: str) -> str:
+        worklist, state = self.bench.worklist, self.state
+        if worklist.case is not None and worklist.case.isChosen:
+            if self.session.figures and any(each.volume_ml for each in self.session.figures):
+                return _("Check the result, and correct it if need be. F8 accepts it.")
+            if state.prior is None:
+                return _("Draw this case under Correct, or in the Segment Editor. Then press F8.")
+            if worklist.busy and worklist.isWaiting:
+                return _("This case is being segmented in the background.")
+        if METHODS[state.method].needs_prior and state.prior is None and state.image:
+            if self.bench.learning.chore is not None:
+                return _("The prior is being built. Slicer is yours meanwhile.")
+            if self.bench.training.sources:
+                return _("The training cases are listed. Press Build prior, below.")
+        if missing or not self.session.figures:
+            return missing or _("Ready. Press Run.")
+        if self.bench.isTaught:
+            return _("Choose the next image.")
+        return _("Applied. Add the case to the prior, or choose the next image.")
+
+    def _aboutPreview(self) -> str:
+        session = self.session
+        assert session.preview is not None
+        if session.handles is not None:
+            return _("Drag the handles until the copy lies on the anatomy, then press Run.")
+        if session.needsNewRun:
+            return _("The seeds or the prior have changed. Press Run to start afresh with them.")
+        if session.preview.run.done and self.bench.worklist.case is not None:
+            return _("Settled. Correct it further if need be. F8 accepts it.")
         if session.preview.run.done:
             return _("Settled. Check it, tune or correct it if need be, then press Apply.")
         return _("Paused. Press Run to go on, or Apply to keep it as it is.")
@@ -111,11 +141,3 @@ class RunPart(Part):
         if module and self.state.output and module.editor.segmentationNode() is self.state.output:
             module.editor.saveStateForUndo()
         self.session.apply()
-
-
-def _scrollTo(widget: Widget) -> None:
-    area = widget.parentWidget()
-    while area is not None and not area.inherits("QScrollArea"):
-        area = area.parentWidget()
-    if area is not None:
-        area.ensureWidgetVisible(widget, 0, 80)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import ctk
 import qt
 import slicer
 from slicer.i18n import tr as _
 
-from jointprior import Structure
+from jointprior import METHODS, Structure
 
 from ..scene.logic import Workbench
 from ..scene.marks import SEED_BOX, SEED_POINTS, Marks
+from ..scene.naming import restyle
 from ..scene.request import seedSegment, seedSummary, setSeedSegment
 from ..scene.segments import segmentsOf
 from .part import SEGMENTATIONS, Part, enable, note, row, setChoices
@@ -29,8 +33,18 @@ class SeedsPart(Part):
         self._name = qt.QLineEdit()
         self._name.objectName, self._name.toolTip = "structureName", _("Rename this structure.")
         self._name.connect("editingFinished()", self.slot(self._rename))
-        add = self.button("addStructure", _("Add another"), _("Add a structure."), self._add)
-        self._naming = row(self._name, add, stretchFirst=True)
+        self._color = ctk.ctkColorPickerButton()
+        self._color.objectName, self._color.toolTip = (
+            "structureColor",
+            _("Recolour this structure."),
+        )
+        self._color.displayColorName = False
+        self._color.dialogOptions = ctk.ctkColorPickerButton.DontUseNativeDialog
+        self._color.connect("colorChanged(QColor)", self.slot(self._recolor))
+        self._another = self.button(
+            "addStructure", _("Add another"), _("Add a structure."), self._add
+        )
+        naming = row(self._name, self._color, self._another, stretchFirst=True)
         tip = _("Click inside the selected structure. Right-click to stop.")
         self._points = self.button("seedPoints", _("Points"), tip, lambda: self._place(SEED_POINTS))
         tip = _("Click two corners of a box inside the selected structure.")
@@ -46,11 +60,14 @@ class SeedsPart(Part):
         self._source = self.nodeBox("seedSegmentation", SEGMENTATIONS, tip)
         self._segment = self.comboBox("seedSegment", tip, self._chooseSegment)
         self.bindNode(self._source, lambda: self._seedSegment()[0], self._chooseSource)
-        for widget in (self._hint, self._table, self._naming):
+        self._seeding = qt.QWidget()
+        seeding = qt.QFormLayout(self._seeding)
+        seeding.setContentsMargins(0, 0, 0, 0)
+        seeding.addRow(row(self._points, self._box, self._clear))
+        seeding.addRow(_("Spheres:"), self._radius)
+        seeding.addRow(_("Segment:"), row(self._source, self._segment))
+        for widget in (self._hint, self._table, naming, self._seeding):
             self.form.addRow(widget)
-        self.form.addRow(row(self._points, self._box, self._clear))
-        self.form.addRow(_("Spheres:"), self._radius)
-        self.form.addRow(_("Segment:"), row(self._source, self._segment))
         self._sliders = None
         if weights:
             self._weightsTitle = note()
@@ -74,7 +91,11 @@ class SeedsPart(Part):
             self._table, [_("Structure"), _("Seed")], rows, [s.color for s in state.structures]
         )
         self._table.selectRow(state.structures.index(selected))
-        self._naming.visible = state.prior is None
+        self._another.visible = state.prior is None
+        # An atlas of the user's own is placed by registration alone.
+        hasUse = state.prior is not None or not METHODS[state.method].uses_atlas
+        self._seeding.visible = self._hint.visible = hasUse
+        self._color.color = qt.QColor.fromRgbF(*selected.color)
         if not self._name.hasFocus():
             self._name.text = selected.name
         for button in (self._points, self._box, self._clear):
@@ -87,6 +108,8 @@ class SeedsPart(Part):
         segments = segmentsOf(node) if node else {}
         setChoices(self._segment, [(s.GetName(), key) for key, s in segments.items()], segmentId)
         if self._sliders is not None:
+            parameters = METHODS[state.method].parameters
+            self._weightsTitle.visible = any(each.scope == "structure" for each in parameters)
             self._weightsTitle.text = _("Weights for {name} alone:").format(name=selected.name)
             self._sliders.show(selected.label)
 
@@ -123,8 +146,14 @@ class SeedsPart(Part):
         setSeedSegment(self.state, self._selected, node, self._segment.currentData)
 
     def _rename(self) -> None:
-        if self.state.prior is None and self._name.text != self._selected.name:
-            self.state.nameStructure(self._selected.label, self._name.text)
+        if self._name.text != self._selected.name:
+            restyle(self.session, replace(self._selected, name=self._name.text))
+
+    def _recolor(self, color: qt.QColor) -> None:
+        red, green, blue = (
+            round(part, 3) for part in (color.redF(), color.greenF(), color.blueF())
+        )
+        restyle(self.session, replace(self._selected, color=(red, green, blue)))
 
     def _add(self) -> None:
         self.state.nameStructure(None, "")

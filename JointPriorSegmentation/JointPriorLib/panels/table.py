@@ -8,7 +8,7 @@ import qt
 
 from .part import Widget, swatch
 
-_MOST_ROWS_SHOWN = 10
+_MOST_ROWS_SHOWN = 24
 
 
 def newTable(name: str) -> Widget:
@@ -17,6 +17,7 @@ def newTable(name: str) -> Widget:
     table.editTriggers = qt.QAbstractItemView.NoEditTriggers
     table.selectionBehavior = qt.QAbstractItemView.SelectRows
     table.selectionMode = qt.QAbstractItemView.SingleSelection
+    table.horizontalScrollBarPolicy = qt.Qt.ScrollBarAlwaysOff
     table.verticalHeader().visible = False
     table.verticalHeader().defaultSectionSize = table.fontMetrics().height() + 8
     table.horizontalHeader().highlightSections = False
@@ -28,6 +29,8 @@ def fillRows(
     heading: Sequence[str],
     rows: Sequence[Sequence[str]],
     colors: Sequence[Sequence[float]] = (),
+    *,
+    most: int = _MOST_ROWS_SHOWN,
 ) -> None:
     """Show rows of text. The first column takes the spare width, and a swatch if given."""
     table.columnCount, table.rowCount = len(heading), len(rows)
@@ -39,7 +42,16 @@ def fillRows(
             if table.item(number, column) is None:
                 table.setItem(number, column, qt.QTableWidgetItem())
             table.item(number, column).setText(text)
+        table.item(number, 0).setToolTip(cells[0])
         if colors:
             table.item(number, 0).setIcon(swatch(colors[number]))
-    height = min(len(rows), _MOST_ROWS_SHOWN) * table.verticalHeader().defaultSectionSize
-    table.setFixedHeight(height + table.horizontalHeader().sizeHint.height() + 4)
+    fitHeight(table, len(rows), most)
+
+
+def fitHeight(table: Widget, count: int, most: int = _MOST_ROWS_SHOWN) -> None:
+    """Make a table as tall as its rows. Past `most` of them, it scrolls by whole rows."""
+    height = sum(table.rowHeight(number) for number in range(min(count, most)))
+    height += table.horizontalHeader().sizeHint.height() + 2 * table.frameWidth
+    if table.horizontalScrollBarPolicy == qt.Qt.ScrollBarAlwaysOn:
+        height += table.horizontalScrollBar().sizeHint.height()
+    table.setFixedHeight(height)

@@ -13,6 +13,7 @@ from jointprior import METHODS
 from jointprior.settings import Parameter
 
 from ..scene.logic import Workbench
+from ..scene.request import usefulParameters
 from .inputs import askSavePath
 from .part import Part, Widget, row, setChoices
 
@@ -25,7 +26,7 @@ class Sliders:
     def __init__(self, part: Part, prefix: str, wanted: Callable[[Parameter], bool]) -> None:
         self._part, self._prefix, self._wanted = part, prefix, wanted
         self._labels: tuple[int, ...] = ()
-        self._method = ""
+        self._listed: list[Parameter] = []
         self._sliders: dict[str, Widget] = {}
         self._content: Widget = None
         self.widget = row()
@@ -34,8 +35,9 @@ class Sliders:
     def show(self, *labels: int) -> None:
         """Show the values for the whole run, for one structure, or for a pair."""
         state, self._labels = self._part.state, labels
-        if self._method != state.method:
-            self._method = state.method
+        listed = list(filter(self._wanted, usefulParameters(state)))
+        if self._listed != listed:
+            self._listed = listed
             self._rebuild()
         for name, slider in self._sliders.items():
             if slider.inherits("QCheckBox"):
@@ -50,7 +52,7 @@ class Sliders:
         self._content, self._sliders = qt.QWidget(), {}
         form = qt.QFormLayout(self._content)
         form.setContentsMargins(0, 0, 0, 0)
-        for parameter in filter(self._wanted, METHODS[self._method].parameters):
+        for parameter in self._listed:
             label = qt.QLabel(f"{parameter.title}:")
             label.toolTip = parameter.help
             isSwitch = parameter.integer and (parameter.minimum, parameter.maximum) == (0, 1)
@@ -125,23 +127,3 @@ class AdvancedPart(Part):
     def _save(self) -> None:
         if path := askSavePath(self.widget, _("Save a preset"), _PRESET_FILES, "json"):
             self.bench.savePreset(path)
-
-
-class PairWeightsPart(Part):
-    def __init__(self, bench: Workbench) -> None:
-        super().__init__(bench, "pairPart", _("Weights for a pair"))
-        tip = _("The sliders below hold for this pair alone.")
-        self._first = self.comboBox("pairFirst", tip, lambda: None)
-        self._second = self.comboBox("pairSecond", tip, lambda: None)
-        self.form.addRow(_("Between:"), row(self._first, self._second))
-        self._sliders = Sliders(self, "pair.", lambda parameter: parameter.scope == "pair")
-
-    def applies(self) -> bool:
-        parameters = METHODS[self.state.method].parameters
-        return len(self.state.structures) > 1 and any(p.scope == "pair" for p in parameters)
-
-    def show(self) -> None:
-        choices = [(each.name, each.label) for each in self.state.structures]
-        setChoices(self._first, choices)
-        setChoices(self._second, [each for each in choices if each[1] != self._first.currentData])
-        self._sliders.show(self._first.currentData, self._second.currentData)

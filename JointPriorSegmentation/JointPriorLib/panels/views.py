@@ -18,15 +18,6 @@ def fitSlices() -> None:
     slicer.app.applicationLogic().FitSliceToAll()
 
 
-def shownImage() -> Node:
-    """Return the background of the first slice view that has one."""
-    for view in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
-        node = slicer.mrmlScene.GetNodeByID(view.GetBackgroundVolumeID() or "")
-        if node is not None and node.GetSaveWithScene():
-            return node
-    return None
-
-
 def centerThreeDViews(node: Node) -> None:
     """Fit the 3D views to a node, without turning them."""
     bounds, manager = [0.0] * 6, slicer.app.layoutManager()

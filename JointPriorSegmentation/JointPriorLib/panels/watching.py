@@ -7,7 +7,7 @@ from slicer.i18n import tr as _
 from ..scene.logic import Workbench
 from ..scene.nodes import Node
 from ..scene.preview import ENERGY, HISTOGRAM, UNCERTAINTY
-from .part import LABELS, SEGMENTATIONS, Part, enable, note, setChoices
+from .part import LABELS, SEGMENTATIONS, Part, enable, setChoices
 from .table import fillRows, newTable
 from .views import PlotPane
 
@@ -75,46 +75,3 @@ class OutputPart(Part):
         box = self.nodeBox("Output", SEGMENTATIONS, tip, _("A new segmentation"))
         self.bindNode(box, lambda: self.state.output, self.state.setOutput)
         self.form.addRow(_("Output:"), box)
-
-
-class ContactPart(Part):
-    """The shape estimates, and how the contours overlap and touch."""
-
-    def __init__(self, bench: Workbench) -> None:
-        super().__init__(bench, "contactPart")
-        tip = _("Outline the shape that the prior expects of each structure.")
-        self._estimates = self.checkBox("estimates", _("Show shape estimates"), tip, self._toggle)
-        self._readout = note(name="contacts")
-        self.form.addRow(self._estimates)
-        self.form.addRow(self._readout)
-
-    def applies(self) -> bool:
-        return self.session.preview is not None or self._isAlone()
-
-    def show(self) -> None:
-        preview = self.session.preview
-        self._estimates.checked = self.session.view.estimates
-        self._estimates.visible = preview is not None
-        if self._isAlone() or preview is None:
-            self._readout.text = _(
-                "This prior has one structure, so there are no neighbours to use. "
-                "Build one with two or more."
-            )
-            return
-        names = {each.label: each.name for each in preview.structures}
-        unit = "mm²" if min(preview.grid.shape) > 1 else "mm"
-        contacts = sorted(preview.run.contacts().items(), key=lambda item: -item[1])
-        lines = [_("Overlap: {share:.2%} of the volume").format(share=preview.run.overlap())]
-        text = _("{first} touches {second}: {size:.0f} {unit}")
-        lines += [
-            text.format(first=names[first], second=names[second], size=size, unit=unit)
-            for (first, second), size in contacts
-        ]
-        self._readout.text = "\n".join(lines)
-
-    def _isAlone(self) -> bool:
-        return self.state.prior is not None and len(self.state.structures) == 1
-
-    def _toggle(self, shown: bool) -> None:
-        self.session.view.estimates = shown
-        self.session.redraw()

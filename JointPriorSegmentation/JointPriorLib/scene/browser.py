@@ -8,7 +8,7 @@ from vtk.util import numpy_support
 
 from jointprior import Prior
 
-from .display import SliceLayer, showSurface
+from .display import SliceLayer, Viewpoints, showLegend, showSurface
 from .nodes import Node, NodePool, Scene, nodesOfClass
 from .volumes import updateVolumeNode
 
@@ -19,6 +19,7 @@ class PriorBrowser:
         self._background = SliceLayer(scene, "Background")
         self._scene = scene
         self._covered: list[Node] = []
+        self._viewpoints: Viewpoints | None = None
 
     @property
     def isShown(self) -> bool:
@@ -27,6 +28,7 @@ class PriorBrowser:
     def showMode(self, prior: Prior, label: int, mode: int, deviations: float) -> Node:
         """Show a structure along a mode, among the others' means. Returns its model."""
         if not self.isShown:
+            self._viewpoints = Viewpoints(self._scene)
             self._hideOtherNodes()
         for each in prior.structures:
             own = each.label == label
@@ -38,6 +40,8 @@ class PriorBrowser:
             display.SetSliceIntersectionThickness(3 if own else 1)
             display.SetOpacity(1.0 if own else 0.25)
             display.SetScalarVisibility(False)
+            for number in range(1, model.GetNumberOfDisplayNodes()):
+                model.GetNthDisplayNode(number).SetVisibility(False)  # An earlier legend.
             if own and image is not None:
                 volume = self._nodes.get("image", "vtkMRMLScalarVolumeNode", "Prior image")
                 updateVolumeNode(volume, image)
@@ -70,6 +74,7 @@ class PriorBrowser:
         display.SetScalarRangeFlag(display.UseManualScalarRange)
         display.SetScalarRange(low, high)
         display.SetScalarVisibility(True)
+        showLegend(model, "Spread (mm)" if spread else "Distance (mm)")
         return model, low, high
 
     def hide(self) -> None:
@@ -77,6 +82,9 @@ class PriorBrowser:
         self._nodes.clear()
         while self._covered:
             self._covered.pop().SetVisibility(True)
+        if self._viewpoints is not None:
+            self._viewpoints.restore()
+        self._viewpoints = None
 
     def _hideOtherNodes(self) -> None:
         """The prior has a frame of its own, in which a scan's results would mislead."""

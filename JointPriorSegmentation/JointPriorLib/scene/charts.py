@@ -9,7 +9,8 @@ import numpy as np
 import vtk
 from vtk.util import numpy_support
 
-from jointprior import Measurement, Structure
+from jointprior import Structure
+from jointprior.files import Figures
 
 from .nodes import Node, NodePool
 
@@ -33,13 +34,21 @@ def fillTable(node: Node, columns: Columns) -> None:
     node.SetLocked(True)
 
 
-def measurementColumns(measurements: Sequence[Measurement]) -> Columns:
-    return {
-        "Structure": [each.structure.name for each in measurements],
-        "Volume (mL)": [float(f"{each.volume_ml:.4g}") for each in measurements],
-        "z-score": [np.nan if m.z_score is None else round(m.z_score, 2) for m in measurements],
-        "Confidence": [round(each.confidence, 2) for each in measurements],
-    }
+def measurementColumns(figures: Sequence[Figures]) -> Columns:
+    def column(field: str, form: str) -> list[float]:
+        values = (getattr(each, field) for each in figures)
+        return [np.nan if value is None else float(format(value, form)) for value in values]
+
+    columns: dict[str, Any] = {"Structure": [each.structure for each in figures]}
+    if figures and figures[0].area_mm2 is not None:
+        columns[f"Area ({figures[0].unit}²)"] = column("area_mm2", ".5g")
+        columns[f"Perimeter ({figures[0].unit})"] = column("perimeter_mm", ".4g")
+    if all(each.unit == "mm" for each in figures):
+        columns["Volume (mL)"] = column("volume_ml", ".4g")
+    columns["z-score"] = column("z_score", ".2f")
+    if any(each.confidence is not None for each in figures):
+        columns["Confidence"] = column("confidence", ".2f")
+    return columns
 
 
 def drawChart(nodes: NodePool, title: str, columns: Columns, yTitle: str) -> Node:

@@ -13,7 +13,7 @@ from jointprior import Structure, Volume
 from jointprior.imaging import affine
 
 from .nodes import Node, Scene, nodesOfClass
-from .volumes import fillImage, toMatrix
+from .volumes import fillImage, toArray, toMatrix
 
 
 def surfaceOf(distance: Volume) -> Any:
@@ -80,11 +80,21 @@ def colorOverlay(volume: Node, limit: float, *, signed: bool) -> None:
     display.SetApplyThreshold(True)
 
 
+def showLegend(node: Node, title: str) -> None:
+    """Show the scale of a temporary node's colours, in the views that show the node."""
+    legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(node)
+    legend.SetSaveWithScene(False)
+    legend.SetTitleText(title)
+    legend.SetLabelFormat("%.2g")
+    legend.SetVisibility(True)
+
+
 class SliceLayer:
     """Shows a volume in one layer of every slice view, and puts back what was there."""
 
     def __init__(self, scene: Scene, layer: str) -> None:
         self._scene, self._layer = scene, layer
+        self._shownId: str | None = None
         self._before: list[tuple[Node, str | None, float]] = []
 
     def show(self, volume: Node) -> None:
@@ -93,12 +103,15 @@ class SliceLayer:
             (view, getattr(view, f"Get{self._layer}VolumeID")(), view.GetForegroundOpacity())
             for view in views
         ]
+        self._shownId = volume.GetID()
         for view in views:
             if getattr(view, f"Get{self._layer}VolumeID")() != volume.GetID():
                 self._set(view, volume.GetID(), 0.7 if self._layer == "Foreground" else 0.0)
 
     def restore(self) -> None:
         for view, volumeId, opacity in self._before:
+            if getattr(view, f"Get{self._layer}VolumeID")() not in (self._shownId, None, ""):
+                continue  # The user has put another scan there since.
             known = volumeId and self._scene.GetNodeByID(volumeId)
             self._set(view, volumeId if known else None, opacity)
         self._before = []
@@ -108,6 +121,40 @@ class SliceLayer:
         view.SetForegroundOpacity(opacity)
 
 
-def jumpSlices(scene: Scene, position: Any) -> None:
+class Viewpoints:
+    """Where the slice views and the cameras are now, so that they can be put back."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._slices = [
+            (view, toArray(view.GetSliceToRAS()), view.GetFieldOfView(), view.GetXYZOrigin())
+            for view in nodesOfClass(scene, "vtkMRMLSliceNode")
+        ]
+        self._cameras = [
+            (
+                node,
+                node.GetPosition(),
+                node.GetFocalPoint(),
+                node.GetViewUp(),
+                node.GetParallelScale(),
+            )
+            for node in nodesOfClass(scene, "vtkMRMLCameraNode")
+        ]
+
+    def restore(self) -> None:
+        for view, matrix, field, origin in self._slices:
+            view.GetSliceToRAS().DeepCopy(toMatrix(matrix))
+            view.SetFieldOfView(*field)
+            view.SetXYZOrigin(*origin)
+            view.UpdateMatrices()
+        for node, position, focus, up, scale in self._cameras:
+            node.SetPosition(position)
+            node.SetFocalPoint(focus)
+            node.SetViewUp(up)
+            node.SetParallelScale(scale)
+            node.ResetClippingRange()
+
+
+def jumpSlices(scene: Scene, position: Any, *, centered: bool = False) -> None:
     for view in nodesOfClass(scene, "vtkMRMLSliceNode"):
-        slicer.vtkMRMLSliceNode.JumpSliceByOffsetting(view, *map(float, position))
+        jump = view.JumpSliceByCentering if centered else view.JumpSliceByOffsetting
+        jump(*map(float, position))

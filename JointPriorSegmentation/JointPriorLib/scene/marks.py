@@ -6,26 +6,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jointprior import Corrections, JointPriorError, Seeds, Structure, Volume
+from jointprior import JointPriorError, Seeds, Structure, Volume
 from jointprior.imaging import Array, box_around, corners, cropped, transform
 
+from .belonging import belongs, claim, imageOf, isOfFormat1, titleOf
+from .marking import BOUNDARY, DOTS, INSIDE, LOCKED, OUTSIDE, START, STROKES
 from .nodes import Node, addNode, nodesOfClass, removeNode
-from .segments import (
-    masksOf,
-    merged,
-    newSegmentation,
-    segmentFor,
-    segmentMask,
-    segmentsOf,
-    structuresOfSegments,
-)
+from .segments import merged, newSegmentation, segmentMask, segmentsOf
 from .state import State
 from .volumes import nodeToWorld, toArray, volumeFromNode
 
-SEED_POINTS, SEED_BOX, INSIDE, OUTSIDE, STROKES = "seeds", "box", "inside", "outside", "strokes"
+SEED_POINTS, SEED_BOX = "seeds", "box"
 BACKGROUND = Structure(0, "Outside", (0.9, 0.2, 0.2))
-_ROLE, _LABEL, _IMAGE = "JointPrior.Role", "JointPrior.Label", "JointPrior.Image"
-_POINT_RADIUS = 1.5  # voxels
+_ROLE, _LABEL = "JointPrior.Role", "JointPrior.Label"
 
 
 class Marks:
@@ -40,7 +33,7 @@ class Marks:
         return [
             node
             for node in allMarks(self.image.GetScene())
-            if node.GetNodeReference(_IMAGE) is self.image and node.GetAttribute(_ROLE) in roles
+            if roleOf(node) in roles and belongs(node, self.image)
         ]
 
     def find(self, role: str, label: int = 0) -> Node:
@@ -61,18 +54,19 @@ class Marks:
             display.SetPropertiesLabelVisibility(False)
             if role in (INSIDE, OUTSIDE):
                 display.SetGlyphType(display.ThickCross2D)
+            elif role == BOUNDARY:
+                display.SetGlyphType(display.Diamond2D)
         return node
 
-    def strokes(self, structures: Sequence[Structure]) -> Node:
-        """Return the segmentation to paint corrections in: each structure, then the outside."""
-        node = self.find(STROKES)
+    def segmentation(self, role: str) -> Node:
+        """Return the node that has a role's masks, adding it if need be. Only strokes show."""
+        node = self.find(role)
         if node is None:
-            name = f"{self.image.GetName()} corrections"
-            node = self._claim(newSegmentation(self.image, name), STROKES, BACKGROUND)
-            node.GetDisplayNode().SetOpacity2DFill(0.6)
+            name = f"{titleOf(self.image)} {role}"
+            node = self._claim(newSegmentation(self.image, name), role, BACKGROUND)
+            node.GetDisplayNode().SetOpacity2DFill(0.4)
             node.GetDisplayNode().SetVisibility2DOutline(False)
-        for structure in (*structures, BACKGROUND):
-            segmentFor(node, structure)
+            node.SetDisplayVisibility(role == STROKES)
         return node
 
     def showRadius(self, radius: float) -> None:
@@ -104,30 +98,10 @@ class Marks:
             return None
         return Seeds(points, regions, radius or None, {s.label: s.name for s in structures})
 
-    def corrections(self, structures: Sequence[Structure]) -> Corrections:
-        grid = volumeFromNode(self.image)
-        known = (*structures, BACKGROUND)
-        masks = []
-        if strokes := self.find(STROKES):
-            found = structuresOfSegments(strokes, known).items()
-            masks += masksOf(strokes, {key: each.label for key, each in found if each in known})
-        for each in known:
-            for point in self.points(INSIDE if each.label else OUTSIDE, each.label):
-                if (ball := _ball(point, grid)) is not None:
-                    masks.append((each.label, ball))
-        # One labelmap first, so that a point overrules a stroke of either kind.
-        outside = max(each.label for each in known) + 1
-        marked = merged([(label or outside, mask) for label, mask in masks], grid)
-        if marked is None:
-            return Corrections()
-        excluded = marked.voxels == outside
-        include = Volume(np.where(excluded, 0, marked.voxels), marked.voxel_to_ras)
-        return Corrections(include, Volume(excluded, marked.voxel_to_ras))
-
     def _claim(self, node: Node, role: str, structure: Structure) -> Node:
         node.SetAttribute(_ROLE, role)
         node.SetAttribute(_LABEL, str(structure.label))
-        node.SetNodeReferenceID(_IMAGE, self.image.GetID())
+        claim(node, self.image)
         State(self.image.GetScene()).announce()
         return node
 
@@ -137,16 +111,23 @@ def allMarks(scene: Node) -> list[Node]:
     return [n for name in classes for n in nodesOfClass(scene, name) if n.GetAttribute(_ROLE)]
 
 
-def showMarksOf(scene: Node, image: Node) -> None:
-    for node in allMarks(scene):
-        node.SetDisplayVisibility(node.GetNodeReference(_IMAGE) is image)
-
-
 def removeUnusedMarks(scene: Node, *, emptyToo: bool) -> None:
     """Remove the marks whose image has gone and, if asked, those that were never drawn in."""
     for node in allMarks(scene):
-        if node.GetNodeReference(_IMAGE) is None or (emptyToo and isEmpty(node)):
+        mayGo = emptyToo and roleOf(node) not in (LOCKED, START)  # These matter even if empty.
+        if imageOf(node) is None or (mayGo and isEmpty(node)):
             removeNode(node)
+
+
+def upgradeMarks(scene: Node) -> None:
+    """Let the points of a format 1 scene mean what they did. A click would change far more."""
+    for node in allMarks(scene):
+        if isOfFormat1(node) and roleOf(node) in (INSIDE, OUTSIDE):
+            node.SetAttribute(_ROLE, DOTS)
+
+
+def roleOf(node: Node) -> str:
+    return node.GetAttribute(_ROLE)
 
 
 def labelOf(node: Node) -> int:
@@ -182,17 +163,6 @@ def boxMask(box: Node, grid: Volume) -> Volume:
         raise JointPriorError(f"{box.GetName()} is outside the image. Move it onto the structure.")
     inBox = transform(np.linalg.solve(toWorld, near.voxel_to_ras), _indices(near))
     return Volume((np.abs(inBox) <= half).all(axis=0).reshape(near.shape), near.voxel_to_ras)
-
-
-def _ball(point: Array, grid: Volume) -> Volume | None:
-    center = np.rint(transform(np.linalg.inv(grid.voxel_to_ras), point[:, None]))
-    near = _near(center, 2, grid)
-    if near is None:
-        return None
-    offsets = transform(near.voxel_to_ras, _indices(near)) - transform(grid.voxel_to_ras, center)
-    radius = _POINT_RADIUS * grid.spacing[np.array(grid.shape) > 1].min()
-    inside = np.linalg.norm(offsets, axis=0) <= radius
-    return Volume(inside.reshape(near.shape), near.voxel_to_ras) if inside.any() else None
 
 
 def _near(indices: Array, margin: int, grid: Volume) -> Volume | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import base64
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -48,6 +50,23 @@ def nodesOfClass(scene: Scene, className: str) -> list[Node]:
     return [scene.GetNthNodeByClass(n, className) for n in range(count)]
 
 
+def encoded(value: Any) -> str:
+    # Base64, because the scene file does not escape every character of a parameter or attribute.
+    return base64.b64encode(json.dumps(value).encode()).decode()
+
+
+def decoded(text: str | None, default: Any = None) -> Any:
+    return json.loads(base64.b64decode(text)) if text else default
+
+
+def attribute(node: Node, name: str) -> Any:
+    return decoded(node.GetAttribute(name)) if node else None
+
+
+def setAttribute(node: Node, name: str, value: Any) -> None:
+    node.SetAttribute(name, encoded(value))
+
+
 class NodePool:
     """Nodes that are made on demand, by key, and removed together."""
 
@@ -57,6 +76,9 @@ class NodePool:
 
     def __bool__(self) -> bool:
         return any(map(isAlive, self._nodes.values()))
+
+    def nodes(self) -> list[Node]:
+        return list(filter(isAlive, self._nodes.values()))
 
     def find(self, key: object) -> Node:
         node = self._nodes.get(key)

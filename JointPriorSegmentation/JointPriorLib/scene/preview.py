@@ -1,26 +1,29 @@
-"""A run, shown in temporary nodes."""
+"""A run, shown in nodes that go with it. Only its labels are saved with the scene."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import cycle
 
 import numpy as np
 import slicer
 
 from jointprior import Structure, Volume
-from jointprior.imaging import Array, transform
+from jointprior.imaging import Array, transform, trimmed
 
+from .belonging import claim, titleOf
 from .charts import drawChart
-from .display import SliceLayer, colorOverlay, showSurface
+from .display import SliceLayer, colorOverlay, showLegend, showSurface
 from .nodes import Node, NodePool, removeNode
 from .segments import LABELMAP, newSegmentation, segmentsOf, writeStructures
 from .timeline import Timeline
-from .volumes import orientedImage, updateVolumeNode, volumeFromNode
+from .volumes import gridOf, orientedImage, updateVolumeNode
 
 UNCERTAINTY, ENERGY, HISTOGRAM = "uncertainty", "Energy", "Histogram"
+PREVIEW_ATTRIBUTE = "JointPrior.Preview"
 _SURFACE_SECONDS = 0.004
 
 
@@ -38,10 +41,13 @@ class Preview:
 
     def __init__(self, image: Node, timeline: Timeline, structures: Sequence[Structure]) -> None:
         self.timeline, self.run, self.structures = timeline, timeline.run, tuple(structures)
-        self.grid = volumeFromNode(image)
+        self.grid = gridOf(image)
         self.labels = self.run.labels(crop=True)
         self.chart: Node = None
-        self.node = newSegmentation(image, "JointPrior preview", temporary=True)
+        name = f"{titleOf(image)} unapplied preview"
+        self.node = claim(newSegmentation(image, name), image)
+        self.node.SetName(name)  # Or each run would add to a number at its end.
+        self.node.SetAttribute(PREVIEW_ATTRIBUTE, "1")
         self._display = self.node.GetDisplayNode()
         self._display.SetOpacity2DFill(0.15)
         self._display.SetSliceIntersectionThickness(2)
@@ -50,9 +56,16 @@ class Preview:
         self._turns = cycle(self.structures)
         self._foreground = SliceLayer(image.GetScene(), "Foreground")
 
-    def update(self, options: ViewOptions, *, moving: bool) -> None:
-        """While the contours are `moving`, surfaces take turns if there are many to redraw."""
-        self.labels = self.run.labels(crop=True)
+    @cached_property
+    def hasEstimates(self) -> bool:
+        return self.run.estimate(self.structures[0].label) is not None
+
+    def update(self, options: ViewOptions, *, moving: bool, settled: Volume | None = None) -> None:
+        """While the contours are `moving`, surfaces take turns if there are many to redraw.
+
+        `settled` is the result, which also has any strokes that lie beyond the working box.
+        """
+        self.labels = trimmed(settled) if settled else self.run.labels(crop=True)
         # One cropped labelmap for all segments: a write to each would cost ten times as much.
         layer = orientedImage(self.labels, self.grid.voxel_to_ras, self.node)
         segments = segmentsOf(self.node).values()
@@ -61,6 +74,7 @@ class Preview:
             shown.Modified()
         # The slice views do not watch the labelmap itself.
         self.node.InvokeEvent(slicer.vtkSegmentation.RepresentationModified)
+        self.node.StorableModified()
         deadline = time.monotonic() + _SURFACE_SECONDS
         for _ in self.structures:
             each = next(self._turns)
@@ -78,9 +92,22 @@ class Preview:
         index = [doubt.voxels.sum(axis=others).argmax() for others in [(1, 2), (0, 2), (0, 1)]]
         return transform(doubt.voxel_to_ras, np.array(index)[:, None])[:, 0]
 
-    def remove(self) -> None:
+    def restyle(self, structure: Structure) -> None:
+        """Take a structure's new name and colour. The next update draws it."""
+        self.structures = tuple(
+            structure if s.label == structure.label else s for s in self.structures
+        )
+        self._turns = cycle(self.structures)
+        for kind in ("surface", "shape estimate"):
+            self._nodes.remove((kind, structure.label))
+
+    def withdraw(self) -> None:
+        """Remove the surfaces and the overlay, until the next update."""
         self._foreground.restore()
         self._nodes.clear()
+
+    def remove(self) -> None:
+        self.withdraw()
         removeNode(self.node)
         removeNode(self._display)  # It outlives a preview that the user has deleted.
 
@@ -109,6 +136,7 @@ class Preview:
         updateVolumeNode(node, values)
         colorOverlay(node, limit, signed=name != UNCERTAINTY)
         self._foreground.show(node)
+        showLegend(node, "Uncertainty" if name == UNCERTAINTY else "Force: + shrinks")
 
     def _showChart(self, name: str) -> None:
         self.chart = None

@@ -5,7 +5,9 @@ from __future__ import annotations
 from jointprior import METHODS, Atlas, JointPriorError, Run, Seeds, Structure, Volume, start_steps
 from jointprior.files import name_key
 from jointprior.progress import Task
+from jointprior.settings import Parameter
 
+from .marking import Marking
 from .marks import SEED_BOX, SEED_POINTS, Marks, isEmpty, labelOf
 from .nodes import Node
 from .segments import segmentMask, structuresOfSegments
@@ -13,6 +15,7 @@ from .state import State
 from .volumes import volumeFromNode
 
 CHANNEL_ROLES = ("Channel.1", "Channel.2")
+_NEED_IMAGES = ("appearance_weight", "coupling")  # The weights of what a shape-only prior lacks.
 
 
 def missingInput(state: State) -> str:
@@ -34,7 +37,7 @@ def missingInput(state: State) -> str:
     return "" if seeded else "Under Structures and seeds, place a seed in each structure."
 
 
-def startRun(state: State) -> Task[Run]:
+def startRun(state: State, marking: Marking) -> Task[Run]:
     if missing := missingInput(state):
         raise JointPriorError(missing)
     method = METHODS[state.method]
@@ -44,15 +47,34 @@ def startRun(state: State) -> Task[Run]:
         volumes = {label: volumeFromNode(node) for label, node in maps.items()}
         atlas = Atlas(volumeFromNode(state.reference("AtlasTemplate")), volumes)
     channels = [state.reference(role) for role in CHANNEL_ROLES if method.uses_channels]
+    image, labels = volumeFromNode(state.image), [each.label for each in state.structures]
     return start_steps(
-        volumeFromNode(state.image),
+        image,
         state.prior,
         method=state.method,
         seeds=seedsOf(state),
-        settings=settingsFor(state, [each.label for each in state.structures]),
+        settings=settingsFor(state, labels),
         atlas=atlas,
         channels=[volumeFromNode(node) for node in channels if node is not None],
+        start=marking.start(image, labels) if takesStart(state) else None,
     )
+
+
+def takesStart(state: State) -> bool:
+    """Whether the user may say where the run begins."""
+    return state.method == "auto" and state.prior is not None
+
+
+def usefulParameters(state: State) -> list[Parameter]:
+    """Return the method's parameters, without those that it ignores with the present prior."""
+    method, prior = METHODS[state.method], state.prior
+    ignored = _NEED_IMAGES if prior is not None and not prior.has_images else ()
+    isAlone = len(state.structures) == 1 and not method.uses_atlas
+    return [
+        each
+        for each in method.parameters
+        if each.name not in ignored and not (isAlone and each.scope == "pair")
+    ]
 
 
 def settingsFor(state: State, labels: list[int]) -> dict[str, float]:

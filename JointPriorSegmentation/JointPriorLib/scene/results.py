@@ -8,16 +8,19 @@ from dataclasses import replace
 import slicer
 
 from jointprior import Result, Structure, Volume
+from jointprior.files import Figures
 from jointprior.validation import Scores, compare
 
+from ..labelmaps import figuresOf
+from .belonging import MEASUREMENTS, claim, titleOf
 from .charts import fillTable, measurementColumns
 from .display import paler
 from .nodes import Node, Observers, addNode, isAlive, removeNode
 from .preview import Preview
 from .segments import labelsFromNode, newSegmentation, placeBeside, writeStructures
-from .volumes import nodeToWorld, volumeFromNode
+from .volumes import gridOf, nodeToWorld
 
-_TABLE = "JointPrior.Measurements"
+APPLIED = "JointPrior.Applied"
 
 
 def renamed(result: Result, structures: Sequence[Structure]) -> Result:
@@ -26,35 +29,47 @@ def renamed(result: Result, structures: Sequence[Structure]) -> Result:
     return replace(result, structures=tuple(structures), measurements=measurements)
 
 
-def writeResult(result: Result, image: Node, output: Node = None) -> Node:
-    """Write a result's segments and its table. Returns the segmentation, new if none is given."""
-    if output is None:
-        output = newSegmentation(image, f"{image.GetName()} segmentation")
-        placeBeside(output, image)
+def newOutput(image: Node) -> Node:
+    output = claim(newSegmentation(image, f"{titleOf(image)} segmentation"), image)
+    placeBeside(output, image)
+    return output
+
+
+def writeLabels(output: Node, labels: Volume, structures: Sequence[Structure], image: Node) -> None:
     nodeToWorld(output)  # Refuse a warped output before anything is written.
     wantsSurfaces = output.GetSegmentation().GetNumberOfSegments() == 0
     wantsSurfaces |= output.GetSegmentation().ContainsRepresentation("Closed surface")
     output.CreateDefaultDisplayNodes()
     if output.GetSegmentation().GetNumberOfSegments():
         output.SetSourceRepresentationToBinaryLabelmap()
-    writeStructures(output, result.labels, result.structures, volumeFromNode(image))
-    if wantsSurfaces and min(result.labels.shape) > 1:
+    writeStructures(output, labels, structures, grid := gridOf(image))
+    if wantsSurfaces and min(grid.shape) > 1:
         output.CreateClosedSurfaceRepresentation()
-    table = measurementTable(output)
-    if table is None:
-        table = addNode(image.GetScene(), "vtkMRMLTableNode", f"{output.GetName()} measurements")
-        output.SetNodeReferenceID(_TABLE, table.GetID())
-    fillTable(table, measurementColumns(result.measurements))
+
+
+def writeResult(result: Result, image: Node, output: Node = None) -> Node:
+    """Write a result's segments and its table. Returns the segmentation, new if none is given."""
+    output = output or newOutput(image)
+    writeLabels(output, result.labels, result.structures, image)
+    writeTable(claim(output, image), figuresOf(result))
     return output
 
 
+def writeTable(output: Node, figures: Sequence[Figures]) -> None:
+    table = measurementTable(output)
+    if table is None:
+        table = addNode(output.GetScene(), "vtkMRMLTableNode", f"{output.GetName()} measurements")
+        output.SetNodeReferenceID(MEASUREMENTS, table.GetID())
+    fillTable(table, measurementColumns(figures))
+
+
 def measurementTable(output: Node) -> Node:
-    return output.GetNodeReference(_TABLE) if output else None
+    return output.GetNodeReference(MEASUREMENTS) if output else None
 
 
 def keepSnapshot(preview: Preview, image: Node, name: str) -> Node:
     """Copy the preview into a segmentation that shows as thin, pale outlines."""
-    node = newSegmentation(image, name)
+    node = claim(newSegmentation(image, name), image)
     writeStructures(node, preview.labels, list(map(paler, preview.structures)), preview.grid)
     node.GetDisplayNode().SetVisibility2DFill(False)
     return node
@@ -75,6 +90,7 @@ class ApplyUndo:
         self._observers = Observers()
         self._history: Node = None
         self._output: Node = None
+        self._record: str | None = None
 
     @property
     def possible(self) -> bool:
@@ -86,6 +102,7 @@ class ApplyUndo:
             self._history = slicer.vtkSegmentationHistory()
             self._history.SetSegmentation(output.GetSegmentation())
             self._history.SaveState()
+            self._record = output.GetAttribute(APPLIED)
         self._output = writeResult(result, image, output)
         content = self._output.GetSegmentation()
         events = [
@@ -104,6 +121,7 @@ class ApplyUndo:
             removeNode(output)
         else:
             history.RestorePreviousState()
+            output.SetAttribute(APPLIED, self._record)
 
     def forget(self) -> None:
         self._observers.clear()

@@ -23,6 +23,7 @@ from jointprior.imaging import (
     whole_labels,
 )
 
+from ..labelmaps import NOTHING, inIndices
 from .nodes import Node, addNode
 from .volumes import nodeToWorld, orientedImage, toArray, toMatrix, volumeFromNode, voxelsOf
 
@@ -45,7 +46,10 @@ def segmentsOf(node: Node) -> dict[str, Any]:
 def structuresOfSegments(node: Node, known: Sequence[Structure] = ()) -> dict[str, Structure]:
     """Return the structure that each segment stands for, by the rules that hold for files."""
     segments = segmentsOf(node)
-    own = [Structure(s.GetLabelValue(), s.GetName(), s.GetColor()) for s in segments.values()]
+    own = [
+        Structure(s.GetLabelValue(), s.GetName(), s.GetColor(), s.GetTerminology())
+        for s in segments.values()
+    ]
     return dict(zip(segments, matched(own, known), strict=True))
 
 
@@ -104,13 +108,23 @@ def masksOf(node: Node, labels: Mapping[str, int]) -> list[tuple[int, Volume]]:
     return [(label, mask) for label, mask in masks if mask is not None]
 
 
+def _masksOfStructures(node: Node, structures: Sequence[Structure]) -> list[tuple[int, Volume]]:
+    found = structuresOfSegments(node, structures)
+    return masksOf(node, {key: each.label for key, each in found.items() if each in structures})
+
+
+def cropFromNode(node: Node, structures: Sequence[Structure], grid: Volume) -> Volume:
+    """Return what `labelsFromNode` does as an `inIndices` crop, without filling a whole grid."""
+    if not node.IsA("vtkMRMLSegmentationNode"):
+        return inIndices(resampled(whole_labels(volumeFromNode(node), node.GetName()), grid), grid)
+    return inIndices(merged(_masksOfStructures(node, structures), grid) or NOTHING, grid)
+
+
 def labelsFromNode(node: Node, structures: Sequence[Structure], grid: Volume | None) -> Volume:
     """Return a labelmap node, or those segments of a segmentation that are among `structures`."""
     if not node.IsA("vtkMRMLSegmentationNode"):
         return volumeFromNode(node)
-    found = structuresOfSegments(node, structures)
-    masks = masksOf(node, {key: each.label for key, each in found.items() if each in structures})
-    labels = merged(masks, grid) or Volume(np.zeros((1, 1, 1), np.uint8))
+    labels = merged(_masksOfStructures(node, structures), grid) or NOTHING
     if grid is not None:
         return resampled(labels, grid)
     # Without an image, a margin tells the engine that the scan did not cut the structures off.
@@ -119,12 +133,20 @@ def labelsFromNode(node: Node, structures: Sequence[Structure], grid: Volume | N
     return Volume(padded, labels.voxel_to_ras @ affine(np.eye(3), -margin))
 
 
+def segmentNamed(node: Node, name: str) -> str:
+    """Return the ID of the segment of some name, or nothing."""
+    segments = segmentsOf(node).items()
+    return next((key for key, each in segments if name_key(each.GetName()) == name_key(name)), "")
+
+
 def segmentFor(node: Node, structure: Structure) -> str:
     """Return the ID of the segment with a structure's name, adding it if there is none."""
-    for key, segment in segmentsOf(node).items():
-        if name_key(segment.GetName()) == name_key(structure.name):
-            return key
-    return node.GetSegmentation().AddEmptySegment("", structure.name, structure.color)
+    key = segmentNamed(node, structure.name)
+    if not key:
+        key = node.GetSegmentation().AddEmptySegment("", structure.name, structure.color)
+        if structure.terminology:
+            node.GetSegmentation().GetSegment(key).SetTerminology(structure.terminology)
+    return key
 
 
 def writeSegments(node: Node, labels: Volume, targets: Mapping[int, str], grid: Volume) -> None:

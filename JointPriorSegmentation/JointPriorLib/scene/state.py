@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import base64
-import binascii
-import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import slicer
@@ -13,12 +11,17 @@ import slicer
 from jointprior import METHODS, JointPriorError, Prior, Structure
 from jointprior.methods import method_named
 from jointprior.settings import Parameter, Settings
+from jointprior.training import USUAL_EFFORT
 
-from .nodes import Node, Scene
+from ..background.jobs import PackedPrior
+from .belonging import belongs, claim
+from .colors import distinct
+from .nodes import Node, Scene, attribute, decoded, encoded, nodesOfClass, setAttribute
+from .priors import addPriorNode, priorData
 
-PRIOR_ATTRIBUTE = "JointPrior.Prior"
+_OUTPUT, _STRUCTURES = "JointPrior.Output", "JointPrior.Structures"
 _TAG = "JointPrior"
-_FORMAT = 1
+_FORMAT = 2
 
 
 class State:
@@ -34,12 +37,10 @@ class State:
         return self.scene.GetSingletonNode(_TAG, "vtkMRMLScriptedModuleNode")
 
     def value(self, name: str, default: Any = None) -> Any:
-        text = self.node.GetParameter(name) if self.node else ""
-        return json.loads(base64.b64decode(text)) if text else default
+        return decoded(self.node.GetParameter(name) if self.node else "", default)
 
     def setValue(self, name: str, value: Any) -> None:
-        # Base64, because the scene file does not escape every character of a parameter.
-        self._writable().SetParameter(name, base64.b64encode(json.dumps(value).encode()).decode())
+        self._writable().SetParameter(name, encoded(value))
 
     def reference(self, role: str) -> Node:
         return self.node.GetNodeReference(role) if self.node else None
@@ -53,16 +54,36 @@ class State:
 
     @property
     def output(self) -> Node:
-        """The segmentation that Apply writes to. A choice holds for one image only."""
-        return self.reference("Output") if self.reference("OutputImage") is self.image else None
+        """The segmentation that Apply writes to. Each image, and each frame, has its own."""
+        for node in nodesOfClass(self.scene, "vtkMRMLSegmentationNode"):
+            if node.GetAttribute(_OUTPUT) and belongs(node, self.image):
+                return node
+        return None
 
     def setOutput(self, node: Node) -> None:
-        self.setReference("Output", node)
-        self.setReference("OutputImage", self.image)
+        if self.image is None:
+            raise JointPriorError("An output belongs to an image. Choose the image first.")
+        if self.output is not None:
+            self.output.RemoveAttribute(_OUTPUT)
+        if node is not None:
+            claim(node, self.image).SetAttribute(_OUTPUT, "1")
+        self.announce()
+
+    def upgrade(self) -> None:
+        """Take over the one output that a scene of format 1 names."""
+        output, image = self.reference("Output"), self.reference("OutputImage")
+        if output is not None and image is not None:
+            claim(output, image).SetAttribute(_OUTPUT, "1")
+            self.setReference("Output", None)
 
     @property
     def method(self) -> str:
         return self.value("Method", "auto")
+
+    @property
+    def effort(self) -> str:
+        """How long training may take."""
+        return self.value("Effort", USUAL_EFFORT)
 
     @property
     def settings(self) -> dict[str, float]:
@@ -100,42 +121,60 @@ class State:
     def checkPrior(self) -> Prior | None:
         node = self.reference("Prior")
         if node is None:
+            self._decoded = None
             return None
         if self._decoded is None or self._decoded[0] is not node:
-            try:
-                data = base64.b64decode(node.GetText())
-            except (binascii.Error, ValueError):
-                data = b""
-            self._decoded = node, Prior.from_bytes(data)
+            self._decoded = None  # One large prior at a time.
+            prior = Prior.from_bytes(priorData(node))
+            named = structuresFrom(attribute(node, _STRUCTURES) or [])
+            self._decoded = node, prior.with_structures(named or distinct(prior.structures))
         return self._decoded[1]
 
-    def addPrior(self, prior: Prior, name: str, data: bytes | None = None) -> Node:
-        """Put a prior into the scene, as a text node, and choose it. `data` is its bytes."""
-        node = slicer.vtkMRMLTextNode()
-        node.SetName(self.scene.GenerateUniqueName(name))
-        node.SetAttribute(PRIOR_ATTRIBUTE, str(_FORMAT))
-        node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
-        node.SetText(base64.b64encode(data or prior.to_bytes()).decode())
-        self._decoded = node, prior
-        self.scene.AddNode(node)
+    def addPrior(self, prior: Prior | bytes, name: str) -> Node:
+        """Put a prior, or its file's bytes, into the scene and choose it.
+
+        `name` may hold {count}, for the number of its cases.
+        """
+        data = prior if isinstance(prior, bytes) else prior.to_bytes()
+        prior = Prior.from_bytes(prior) if isinstance(prior, bytes) else prior
+        name = name.replace("{count}", f"{prior.case_count} case{'s' * (prior.case_count > 1)}")
+        node = addPriorNode(self.scene, self.scene.GenerateUniqueName(name), data)
+        self._decoded = node, prior.with_structures(distinct(prior.structures))
         self.setReference("Prior", node)
         return node
+
+    def packedPrior(self) -> PackedPrior:
+        return PackedPrior(priorData(self.reference("Prior")), self.structures)
+
+    def forgetPrior(self) -> None:
+        self._decoded = None
 
     @property
     def structures(self) -> tuple[Structure, ...]:
         """The prior's structures or, without a prior, those that the user has named."""
         if self.prior is not None:
             return self.prior.structures
-        return tuple(Structure.numbered(*each) for each in self.value("Structures", [[1, None]]))
+        return structuresFrom(self.value("Structures", [[1, None]]))
+
+    def setStructures(self, structures: Sequence[Structure]) -> None:
+        """Replace the names and colours. A prior's file stays as it is, until it is saved."""
+        rows = [astuple(each) for each in structures]
+        if (prior := self.prior) is None:
+            self.setValue("Structures", rows)
+            return
+        self._decoded = self.reference("Prior"), prior.with_structures(structures)
+        setAttribute(self.reference("Prior"), _STRUCTURES, rows)
+        self.announce()
 
     def nameStructure(self, label: int | None, name: str) -> None:
         """Rename a structure, or add one if `label` is None. Only for work without a prior."""
-        names = {each.label: each.name for each in self.structures}
-        label = label or max(names) + 1
-        name = Structure.numbered(label, name.strip()).name
-        if any(name.casefold() == text.casefold() for key, text in names.items() if key != label):
-            raise JointPriorError(f"There is already a structure named {name}. Give another name.")
-        self.setValue("Structures", sorted({**names, label: name}.items()))
+        known = {each.label: each for each in self.structures}
+        new = Structure.numbered(label or max(known) + 1, name.strip())
+        if any(new.name.casefold() == s.name.casefold() for k, s in known.items() if k != label):
+            raise JointPriorError(
+                f"There is already a structure named {new.name}. Give another name."
+            )
+        self.setStructures(distinct([*{**known, new.label: new}.values()]))
 
     def announce(self) -> None:
         """Tell observers of a change that lies outside the parameter node, such as a new mark."""
@@ -149,3 +188,13 @@ class State:
             self.scene.AddNode(node)
         self.node.SetParameter("Format", str(_FORMAT))
         return self.node
+
+
+def structuresFrom(rows: Sequence[Sequence[Any]]) -> tuple[Structure, ...]:
+    """Read structures from JSON. In format 1 they have a label and a name only."""
+    return tuple(
+        Structure(label, name, tuple(rest[0]), *rest[1:])
+        if rest
+        else Structure.numbered(label, name)
+        for label, name, *rest in rows
+    )

@@ -43,6 +43,17 @@ def _tables(outcome: Validation) -> dict[str, Columns]:
             "Structure": [row.structure.name for row in rows],
             **_scoreColumns([row.scores for row in rows]),
         }
+    if tuning := outcome.tuning:
+        tables["Weight search"] = {
+            "Method": list(tuning),
+            "Default Dice": [round(each.default_dice, 3) for each in tuning.values()],
+            "Tuned Dice": [round(each.nested_dice, 3) for each in tuning.values()],
+            "Weights": [
+                ", ".join(f"{key} {value:g}" for key, value in each.settings.items())
+                for each in tuning.values()
+            ],
+        }
+        tables = {"Weight search": tables.pop("Weight search"), **tables}
     tables["Outliers"] = {
         "Case": [each.case for each in outcome.outliers],
         "Score": [round(each.score, 1) for each in outcome.outliers],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from jointprior.imaging import Array, affine
 
 from .nodes import Node
 
+_IN_PIXELS = "JointPrior.InPixels"
 _LUMINANCE = np.array([0.2125, 0.7154, 0.0721], np.float32)
 
 
@@ -52,22 +54,38 @@ def voxelToWorld(node: Node) -> Array:
     return nodeToWorld(node) @ toArray(matrix)
 
 
-def volumeFromNode(node: Node) -> Volume:
-    """Return a volume node as the engine sees it. The voxels are shared, not copied."""
+def isUsable(node: Node) -> bool:
+    """Whether `volumeFromNode` will take a node."""
+    if node is None or node.GetImageData() is None:
+        return False
+    parent = node.GetParentTransformNode()
+    isLinear = parent is None or bool(parent.IsTransformToWorldLinear())
+    return isLinear and node.GetImageData().GetPointData().GetScalars() is not None
+
+
+def gridOf(node: Node) -> Volume:
+    """Return a volume node's shape and geometry, without working out the grey of any colours."""
     image = node.GetImageData()
     if image is None or image.GetPointData().GetScalars() is None:
         raise JointPriorError(f"{node.GetName()} has no voxels. Choose a loaded image.")
-    voxels = voxelsOf(image)
+    matrix = voxelToWorld(node) @ affine(np.eye(3), image.GetExtent()[::2])
+    return Volume(voxelsOf(image)[..., 0], matrix, calibrated=not node.GetAttribute(_IN_PIXELS))
+
+
+def volumeFromNode(node: Node) -> Volume:
+    """Return a volume node as the engine sees it. The voxels are shared, not copied."""
+    grid, voxels = gridOf(node), voxelsOf(node.GetImageData())
     if voxels.shape[-1] in (3, 4) and voxels.dtype == np.uint8:
         voxels = voxels[..., :3] @ _LUMINANCE
-    return Volume(voxels, voxelToWorld(node) @ affine(np.eye(3), image.GetExtent()[::2]))
+    return replace(grid, voxels=voxels)
 
 
 def fillImage(image: Any, voxels: Array, start: Any = (0, 0, 0)) -> Any:
     """Copy voxels into a VTK image whose first index is `start`."""
     ends = [(int(low), int(low) + size - 1) for low, size in zip(start, voxels.shape, strict=True)]
     image.SetExtent(*ends[0], *ends[1], *ends[2])
-    image.GetPointData().SetScalars(numpy_support.numpy_to_vtk(voxels.ravel("F"), deep=True))
+    flat = voxels.ravel("F").astype(voxels.dtype.newbyteorder("="), copy=False)
+    image.GetPointData().SetScalars(numpy_support.numpy_to_vtk(flat, deep=True))
     return image
 
 
@@ -81,4 +99,5 @@ def orientedImage(volume: Volume, lattice: Array, owner: Node) -> Any:
 
 def updateVolumeNode(node: Node, volume: Volume) -> None:
     node.SetIJKToRASMatrix(toMatrix(np.linalg.solve(nodeToWorld(node), volume.voxel_to_ras)))
+    node.SetAttribute(_IN_PIXELS, None if volume.calibrated else "1")
     node.SetAndObserveImageData(fillImage(vtk.vtkImageData(), volume.voxels))

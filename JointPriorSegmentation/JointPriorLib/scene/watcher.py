@@ -9,29 +9,34 @@ import slicer
 import vtk
 
 from . import marks
+from .belonging import browserOf, frameOf
+from .marking import CORRECTIONS
 from .nodes import Node, Observers
 from .request import CHANNEL_ROLES, seedSegment
 from .segments import LABELMAP
 from .state import State
-
-_CORRECTIONS = (marks.STROKES, marks.INSIDE, marks.OUTSIDE)
+from .viewing import sliceLayers, viewedImages
 
 
 class SceneWatcher:
-    """Reports "subject" (another image or prior), "corrections", or "scene" for anything else."""
+    """Reports what has changed, or "scene" for anything else.
+
+    That is the "subject" (another image, or another frame of it), the "prior", the "view" (the
+    scans in the slice views), the "corrections", the "seeds", or the "output" and its content.
+    """
 
     def __init__(
         self, state: State, onChange: Callable[[str], object], onClosing: Callable[[], object]
     ) -> None:
         self._state, self._onChange = state, onChange
-        self._subject: tuple[Node, Node] = (None, None)
-        self._watched: tuple[Node, list[Node], list[Node]] = (None, [], [])
+        self._seen: dict[str, Any] = {}
         self._sceneObservers, self._nodeObservers = Observers(), Observers()
         scene = state.scene
         self._sceneObservers.add(scene, [scene.StartCloseEvent], onClosing)
+        self._sceneObservers.add(scene, [scene.EndImportEvent], lambda: onChange("import"))
         events = [scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent]
-        self._sceneObservers.add(scene, events, self._review)
-        self._review()
+        self._sceneObservers.add(scene, events, self.review)
+        self.review()
 
     def seedSignature(self) -> list[Any]:
         """Return a value that changes whenever the seeds or the atlas do."""
@@ -56,27 +61,31 @@ class SceneWatcher:
         self._sceneObservers.clear()
         self._nodeObservers.clear()
 
-    def _review(self) -> None:
+    def review(self) -> None:
         state = self._state
         if state.scene.IsBatchProcessing():
             return
         own = marks.Marks(state.image)
-        corrections = own.nodes(*_CORRECTIONS)
-        seeds = own.nodes(marks.SEED_POINTS, marks.SEED_BOX)
-        if (state.node, corrections, seeds) != self._watched:
-            if corrections != self._watched[1]:
-                self._onChange("corrections")
-            self._watched = state.node, corrections, seeds
+        now = {
+            "subject": (state.image, frameOf(state.image)),
+            "prior": state.reference("Prior"),
+            "view": viewedImages(state.scene),
+            "corrections": own.nodes(*CORRECTIONS),
+            "seeds": own.nodes(marks.SEED_POINTS, marks.SEED_BOX),
+            "output": list(filter(None, [state.output])),
+            "choices": [state.node, browserOf(state.image), *sliceLayers(state.scene)],
+        }
+        changed = [what for what, value in now.items() if value != self._seen.get(what)]
+        self._seen = now
+        if changed:
             self._nodeObservers.clear()
-            if state.node is not None:
-                self._nodeObservers.add(state.node, [vtk.vtkCommand.ModifiedEvent], self._review)
-            for node in corrections:
-                self._watch(node, "corrections")
-            for node in seeds:
-                self._watch(node, "scene")
-        subject = state.image, state.reference("Prior")
-        changed, self._subject = subject != self._subject, subject
-        self._onChange("subject" if changed else "scene")
+            for node in filter(None, now["choices"]):
+                self._nodeObservers.add(node, [vtk.vtkCommand.ModifiedEvent], self.review)
+            for what in ("corrections", "seeds", "output"):
+                for node in now[what]:
+                    self._watch(node, what)
+        for what in changed or ["scene"]:
+            self._onChange(what)
 
     def _watch(self, node: Node, what: str) -> None:
         if node.IsA("vtkMRMLSegmentationNode"):

@@ -9,22 +9,29 @@ from __future__ import annotations
 import io
 import json
 import os
-from collections.abc import Iterable, Mapping
+import zipfile
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
 from csv import DictReader
 from csv import Error as CsvError
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..cautions import Caution
 from ..errors import JointPriorError
-from .atomic import write_text
+from ..imaging.volume import Volume
+from .atomic import atomic_path, write_text
+from .folders.scans import RECORDS, FoundScan
 from .paths import WRITABLE_SUFFIXES, refuse_overwriting, stem_of, suffix_of, visible_entries
 from .text import read_json, read_text, write_csv
 
 TO_DO, PROPOSED, ACCEPTED, FLAGGED = "to do", "proposed", "accepted", "flagged"
 
 _STATES = (TO_DO, PROPOSED, ACCEPTED, FLAGGED)
-_FOLDER = Path(".jointprior", "review")
+_FOLDER = Path(RECORDS, "review")
 _RECORD = ".case.json"
 _COHORT_TABLE = "results.csv"
 
@@ -54,6 +61,7 @@ class ReviewCase:
     warnings: tuple[str, ...] = ()
     trouble: str = ""
     source: str = ""
+    series: str = ""
 
     @property
     def confidence(self) -> float | None:
@@ -79,21 +87,31 @@ def accepted_cases(results_folder: str | os.PathLike[str]) -> set[str]:
 
 
 class Review:
-    """The cases of one results folder. `scans` maps each case's name to its scan."""
+    """The cases of one results folder."""
 
-    def __init__(self, scans: Mapping[str, Path], folder: str | os.PathLike[str]) -> None:
+    def __init__(self, scans: Sequence[FoundScan], folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         self.table = self.folder / "measurements.csv"
         results = _results_in(self.folder)
         self._accepted = accepted_cases(folder)
         cohort = _cohort_rows(self.folder / _COHORT_TABLE)
         self.cases: dict[str, ReviewCase] = {}
-        for name, scan in scans.items():
-            suffix = suffix_of(scan) if suffix_of(scan) in WRITABLE_SUFFIXES else ".nii.gz"
-            case = ReviewCase(name, scan, results.get(name, self.folder / f"{name}{suffix}"))
-            rows = cohort.get(name) or cohort.get(scan.name, [])
-            self.cases[name] = self._recalled(_from_cohort(case, rows))
-        refuse_overwriting([case.result for case in self.cases.values()], scans.values())
+        for scan in scans:
+            result = results.get(scan.name, self.folder / f"{scan.name}{scan.suffix}")
+            case = ReviewCase(scan.name, scan.path, result, series=scan.series)
+            rows = cohort.get(scan.name) or cohort.get(scan.path.name, [])
+            self.cases[scan.name] = self._recalled(_from_cohort(case, rows))
+        refuse_overwriting([case.result for case in self.cases.values()], [s.path for s in scans])
+
+    @staticmethod
+    def packed(warnings: Iterable[str]) -> list[dict[str, Any]]:
+        """Return warnings as JSON values, with what their buttons need."""
+        return [dict(vars(Caution.of(text))) for text in warnings]
+
+    @staticmethod
+    def unpacked(rows: Iterable[Mapping[str, Any]]) -> tuple[Caution, ...]:
+        """The inverse of `packed`."""
+        return tuple(Caution(**{**row, "place": row["place"] and (*row["place"],)}) for row in rows)
 
     @staticmethod
     def choices_in(folder: str | os.PathLike[str]) -> dict[str, Any]:
@@ -107,6 +125,29 @@ class Review:
         """Return the path for one of the review's own files."""
         return self.folder / _FOLDER / name
 
+    def save_draft(self, file: str, layers: Mapping[str, Volume], facts: Mapping[str, Any]) -> None:
+        """Write labelmaps and what goes with them, all or nothing."""
+        places = {key: layer.voxel_to_ras.tolist() for key, layer in layers.items()}
+        header = np.frombuffer(json.dumps({"places": places, "facts": facts}).encode(), np.uint8)
+        arrays: dict[str, Any] = {key: layer.voxels for key, layer in layers.items()}
+        with atomic_path(self.file(file)) as draft, draft.open("wb") as stream:
+            np.savez_compressed(stream, header=header, **arrays)
+
+    def draft(self, file: str) -> tuple[dict[str, Volume], dict[str, Any]]:
+        """Return what `save_draft` was given, or nothing if it never was."""
+        path = self.file(file)
+        if not path.is_file():
+            return {}, {}
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+                header = json.loads(arrays["header"].tobytes())
+                places = header["places"].items()
+                return {key: Volume(arrays[key], at) for key, at in places}, header["facts"]
+        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+            raise JointPriorError(
+                f"{path}: the work saved so far cannot be read. Delete this file to start afresh."
+            ) from error
+
     def has_accepted(self, name: str) -> bool:
         """Whether the case's result file is an accepted one, even if it is flagged now."""
         return name in self._accepted
@@ -119,7 +160,7 @@ class Review:
             "state": case.state,
             "accepted": accepted,
             "figures": [each._asdict() for each in case.figures],
-            "warnings": case.warnings,
+            "warnings": self.packed(case.warnings),
             "trouble": case.trouble,
             "source": case.source,
         }
@@ -156,7 +197,7 @@ class Review:
                 case,
                 state=record["state"],
                 figures=tuple(Figures(**each) for each in record["figures"]),
-                warnings=tuple(map(str, record["warnings"])),
+                warnings=self.unpacked(record["warnings"]),
                 trouble=str(record["trouble"]),
                 source=str(record["source"]),
             )
@@ -180,7 +221,8 @@ def _record(path: Path) -> dict[str, Any]:
 
 def _results_in(folder: Path) -> dict[str, Path]:
     entries = visible_entries(folder) if folder.is_dir() else []
-    return {stem_of(p): p for p in entries if suffix_of(p) in WRITABLE_SUFFIXES and p.is_file()}
+    suffixes = (*WRITABLE_SUFFIXES, ".dcm")
+    return {stem_of(p): p for p in entries if suffix_of(p) in suffixes and p.is_file()}
 
 
 def _cohort_rows(path: Path) -> dict[str, list[dict[str, str]]]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 
 import qt
 import slicer
@@ -18,6 +19,7 @@ def accept():
 
 def main():
     assert not any(hasattr(slicer.modules, name.lower()) for name in JOB["modules"])
+    heavy = {"jointprior", "scipy", "SimpleITK"} - set(sys.modules)
     data, window = qt.QMimeData(), slicer.util.mainWindow()
     data.setUrls([qt.QUrl.fromLocalFile(JOB["checkout"])])
     timer = qt.QTimer()
@@ -28,6 +30,8 @@ def main():
         event = kind(where, qt.Qt.CopyAction, data, qt.Qt.LeftButton, qt.Qt.NoModifier)
         slicer.app.sendEvent(window, event)
     timer.stop()
+    slicer.util.getModuleWidget("SegmentEditor")
+    assert "jointprior" in heavy and not heavy & set(sys.modules), "They load when first opened."
     for name in JOB["modules"]:
         slicer.util.selectModule(name)
         assert slicer.util.getModuleWidget(name).parent.findChild(qt.QWidget, "run").visible

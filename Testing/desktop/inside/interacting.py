@@ -1,6 +1,7 @@
 """Watching, tuning, correcting and keeping a run."""
 
 import numpy as np
+import qt
 import slicer
 from scene_checks import centerOf, labelsOf, nodeIds, positionOf, shown
 from steps import assertAtRest, leaveRunning, openPhantom, run
@@ -95,6 +96,24 @@ def check_strokes_and_points_hold_and_undo(user):
     assert labelsOf(user.state.output, phantom.image)[20, 80, 0] == 2
     user.click("undoApply")
     assert user.state.output is None
+
+
+def check_a_structure_is_renamed_and_a_seed_asks_for_a_new_run(user):
+    phantom = openPhantom(user)
+    assert (
+        slicer.app.layoutManager().layout == slicer.vtkMRMLLayoutNode.SlicerLayoutOneUpRedSliceView
+    )
+    run(user)
+    user.unfold("seedsPart")
+    user.type("structureName", "Seahorse")
+    user.find("structureColor").color = qt.QColor(0, 255, 255)
+    user.wait()
+    table = user.find("measurements")
+    assert table.item(0, 0).text() == "Seahorse" and user.pixelsOf((0, 1, 1)) > 30
+    assert table.verticalScrollBar().maximum == 0
+    user.click("seedPoints")
+    user.clickInSlice(centerOf(phantom, 1))
+    assert "Press Run to start afresh" in user.find("status").text
 
 
 def check_a_saved_scene_comes_back(user):

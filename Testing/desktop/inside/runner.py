@@ -17,9 +17,9 @@ JOB = json.loads(os.environ["JOINTPRIOR_JOB"])
 
 
 def play(name):
-    from user import UNCAUGHT, User, pause
+    from user import UNCAUGHT, User, loggedErrors, pause
 
-    from JointPriorLib.panels.panel import timerOf
+    from JointPriorLib.panels.panel import pollerOf, timerOf
 
     UNCAUGHT.clear()
     sys.excepthook = lambda *fault: UNCAUGHT.extend(traceback.format_exception(*fault))
@@ -28,22 +28,27 @@ def play(name):
     try:
         user.open("JointPriorSegmentation")
         assert user.find("run").visible
+        user.state.setValue("Effort", "quick")
+        slicer.app.errorLogModel().clear()
         getattr(importlib.import_module(module), function)(user)
         pause(0.2)
         assert not timerOf(user.session).active, "The timer is still running."
+        assert not pollerOf(user.bench).active, "The background is still being watched."
+        assert not loggedErrors(), loggedErrors()[:5]
     except Exception:  # noqa: BLE001
         fault = "".join([*UNCAUGHT[:40], traceback.format_exc()])
         slicer.app.screens()[0].grabWindow(0).save(f"{user.folder}/{function}.png")
         return fault
     finally:
         user.afterwards.close()
+        user.bench.learning.cancel()
         user.session.view = type(user.session.view)()
         if popup := slicer.app.activePopupWidget():
             popup.close()
         slicer.mrmlScene.Clear()
         for section in slicer.util.findChildren(className="ctkCollapsibleButton"):
             if section.objectName.endswith("Part"):
-                section.collapsed = True
+                section.collapsed = section.objectName != "pairPart"
     return ""
 
 

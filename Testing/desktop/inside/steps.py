@@ -1,7 +1,7 @@
 """Steps that many scenarios share."""
 
 import slicer
-from scene_checks import nodeIds
+from scene_checks import nodeIds, positionOf
 from user import pause, until
 
 from JointPriorLib.panels.panel import timerOf
@@ -18,6 +18,38 @@ def openPhantom(user, prior=True):
         user.bench.loadPrior(user.folder / "study" / "prior.jprior")
     user.wait()
     return phantom
+
+
+def openScan(user, name):
+    """Load one of the study's scans, as Add Data does."""
+    path = user.folder / "study" / "test" / "images" / f"{name}.nii.gz"
+    image = slicer.util.loadVolume(str(path), {"singleFile": True})
+    user.wait()
+    return image
+
+
+def openList(user, scans, results):
+    user.unfold("worklistPart")
+    for name, folder in [("scansFolder", scans), ("resultsFolder", results)]:
+        user.find(name).text = ""
+        user.type(name, folder)
+    user.click("openList")
+    assert user.bench.worklist.review is not None, user.session.error
+
+
+def column(user, name, number):
+    table = user.find(name)
+    return [table.item(row, number).text() for row in range(table.rowCount)]
+
+
+def stroke(user, index, wait=True):
+    """Paint the first structure across a voxel."""
+    user.unfold("correctPart")
+    user.click("paint")
+    ends = [positionOf(user.state.image, (index[0] + i, *index[1:])) for i in (-2, 2)]
+    user.drag(*map(user.inSlice, ends))
+    if wait:
+        user.wait()
 
 
 def run(user):

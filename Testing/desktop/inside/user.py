@@ -14,6 +14,7 @@ from JointPriorLib.scene.logic import workbenchOf
 from JointPriorLib.scene.volumes import voxelsOf
 
 PATIENCE = int(os.environ.get("JOINTPRIOR_PATIENCE", "150"))  # seconds
+_HARMLESS = ("Debug", "Info", "Trace", "Status")
 UNCAUGHT = []
 """The tracebacks of exceptions that reached the event loop."""
 
@@ -48,6 +49,12 @@ def clickAt(point, button=1):
     pause()
 
 
+def loggedErrors():
+    log = slicer.app.errorLogModel()
+    entries = (n for n in range(log.logEntryCount()) if log.logEntryData(n, 2) not in _HARMLESS)
+    return [log.logEntryDescription(n) for n in entries]
+
+
 def dock():
     return slicer.util.mainWindow().findChild(qt.QDockWidget, "PanelDockWidget")
 
@@ -72,6 +79,7 @@ def reveal(widget, point=None):
 class User:
     def __init__(self, folder):
         self.folder, self.afterwards = Path(folder), ExitStack()
+        self.checkout = Path(__file__).resolve().parents[3]
         self.bench = workbenchOf(slicer.mrmlScene)
         self.session, self.state = self.bench.session, self.bench.state
 
@@ -109,10 +117,20 @@ class User:
         clickAt(view.viewport().mapToGlobal(view.visualRect(item).center()))
         assert view.parentWidget().parentWidget().currentText == text
 
-    def selectRow(self, name, row):
+    def selectRow(self, name, row, twice=False):
         table = self.find(name)
         reveal(table)
-        clickAt(table.viewport().mapToGlobal(table.visualItemRect(table.item(row, 0)).center()))
+        point = table.viewport().mapToGlobal(table.visualItemRect(table.item(row, 0)).center())
+        send("mousemove", point.x(), point.y(), "click", "--repeat", 1 + twice, "--delay", 40, 1)
+        pause(0.2)
+
+    def type(self, name, text):
+        slicer.util.mainWindow().activateWindow()
+        self.click(name)
+        send("key", "ctrl+a")
+        send("type", "--delay", 2, f"{text}\n")
+        pause(0.2)
+        assert self.find(name).text == str(text)
 
     def slide(self, name, share):
         """Drag a slider's handle to a share of its length."""
@@ -198,7 +216,7 @@ class User:
 
     def wait(self):
         """Wait until the timer has done all the work, which must have gone well."""
-        until(lambda: not self.session.busy)
+        until(lambda: not (self.session.busy or self.bench.busy))
         pause()
         assert not self.session.error, self.session.error
 

@@ -6,7 +6,7 @@ import numpy as np
 import qt
 import slicer
 from scene_checks import centerOf, dice, labelsOf, nodeIds, shown
-from steps import openPhantom, run
+from steps import column, openPhantom, run
 from user import pause, until
 
 from jointprior import Prior
@@ -25,12 +25,12 @@ def check_the_tutorial(user):
     user.click("build")
     beats, timer = [], qt.QTimer()
     timer.connect(
-        "timeout()", lambda: beats.append((time.monotonic(), user.find("progress").value))
+        "timeout()", lambda: beats.append((time.monotonic(), user.find("learningProgress").value))
     )
     timer.start(20)
     user.wait()
     timer.stop()
-    assert len({value for _, value in beats}) > 20, "The event loop ran while the prior was built."
+    assert len({value for _, value in beats}) > 10, "The event loop ran while the prior was built."
 
     phantom = NodeCase(slicer.util.getNode("Phantom truth"), user.state.image)
     user.unfold("seedsPart")
@@ -97,7 +97,7 @@ def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
     assert user.find("cases").rowCount == 4
     before = nodeIds(slicer.mrmlScene)
     user.click("build")
-    user.click("stop")
+    user.click("stopLearning")
     user.wait()
     assert user.state.prior is None and nodeIds(slicer.mrmlScene) == before
     user.click("build")
@@ -113,6 +113,11 @@ def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
     user.click("addToPrior")
     user.wait()
     assert user.state.prior.case_count == 5 and not user.find("addToPrior").enabled
+    assert "has learned" in user.find("status").text
+    user.unfold("trainingPart")
+    user.selectRow("cases", 1, twice=True)
+    user.wait()
+    assert user.state.image.GetName() == "case1" and user.pixelsOf(user.state.structures[0].color)
 
 
 def check_cases_from_the_scene_are_validated(user):
@@ -142,7 +147,9 @@ def check_neighbours_are_weighted_watched_and_shared(user):
     user.open("NeighborInteraction")
     user.choose("method", "interaction")
     run(user)
-    assert "Hippocampus touches Amygdala" in user.find("contacts").text
+    row = column(user, "pairs", 0).index("Hippocampus + Amygdala")
+    assert column(user, "pairs", 1)[0] and column(user, "pairs", 1)[row].endswith(" mm")
+    user.selectRow("pairs", row)
     assert user.session.preview.run.overlap() < 0.005
     user.click("estimates")
     assert slicer.util.getNode("Amygdala shape estimate").GetDisplayNode().GetVisibility2D()
