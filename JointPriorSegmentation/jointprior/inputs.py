@@ -56,6 +56,10 @@ class Seeds:
     `points` maps a label value or a structure's name to RAS positions of shape (point, 3), and
     `radius` makes each a sphere, in millimetres. `regions` is a labelmap on any grid. `names`
     names its values; a named value stands for the structure of that name, if there is one.
+
+    Examples
+    --------
+    >>> seeds = jp.Seeds({"Amygdala": [[10.0, -4.5, 7.0]], 3: [[2.0, 8.0, 7.0]]}, radius=2)
     """
 
     points: Mapping[int | str, ArrayLike] = field(default_factory=dict)

@@ -19,7 +19,22 @@ Task = Generator[Progress, None, T]
 
 
 def finish(task: Task[T], on_progress: Callable[[Progress], object] | None = None) -> T:
-    """Run a task to its end and return its value."""
+    """Run a task to its end and return its value.
+
+    Parameters
+    ----------
+    task : generator of Progress
+        From `train_steps`, `add_case_steps` or `start_steps`.
+    on_progress : callable, optional
+        Is given each `Progress`.
+
+    Examples
+    --------
+    >>> seen = []
+    >>> run = jp.finish(jp.start_steps(unseen.image, prior), seen.append)
+    >>> seen[-1].fraction
+    1
+    """
     while True:
         try:
             progress = next(task)

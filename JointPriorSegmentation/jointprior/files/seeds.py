@@ -30,7 +30,16 @@ _SLICER3_COLUMNS = "label,x,y,z,sel,vis"
 def read_seeds(
     path: str | os.PathLike[str], structures: Sequence[Structure] = (), image: Volume | None = None
 ) -> Seeds:
-    """Read points, a box or regions. `structures` and `image` are as for `read_labels`."""
+    """Read seeds: points or a box from a markups file, or regions from a labelmap.
+
+    `structures` give the names that a segmentation's segments are matched to. `image` is the scan
+    that they were placed on, which lends its geometry to a picture that has none.
+
+    >>> jp.write_labels("seeds.nrrd", jp.Volume(np.ones((4, 3, 2), "u1")), [])
+    ()
+    >>> jp.read_seeds("seeds.nrrd").regions.shape
+    (4, 3, 2)
+    """
     path = Path(path)
     suffix = suffix_of(existing_file(path))
     with blaming(path):

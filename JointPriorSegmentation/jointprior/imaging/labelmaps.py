@@ -9,7 +9,7 @@ from .arrays import Array, Box, box_around, corners, transform
 from .scan import Scan
 from .volume import Volume, cropped, resampled, trimmed
 
-_ROUNDING = 0.01
+_ROUNDING = 0.01  # Of a label value: storage may leave this much, and interpolation leaves more.
 
 
 def whole_labels(labels: Volume, what: str) -> Volume:

@@ -11,8 +11,8 @@ from .grid import Grid
 from .raster import Raster
 from .volume import Volume, canonical, cropped, resampled
 
-_RANGE_SAMPLES = 200_000
-_THICK_SLICE_RATIO = 2.5
+_RANGE_SAMPLES = 200_000  # voxels: enough to find the tails of the grey values
+_THICK_SLICE_RATIO = 2.5  # Of the pixel size: thicker slices are read as pictures.
 
 
 class Scan:

@@ -19,6 +19,12 @@ class Volume:
     `voxels[i, j, k]` lies at `voxel_to_ras @ (i, j, k, 1)`, in millimetres. Slicer and SimpleITK
     index their arrays as [k, j, i], so pass `array.T`. A 2D image is a volume with one slice.
     `calibrated` is False for a picture whose pixel size is unknown, which is measured in pixels.
+
+    Examples
+    --------
+    >>> picture = jp.Volume(np.zeros((40, 30)), np.diag([0.5, 0.5, 1, 1]))
+    >>> picture.shape, picture.spacing.tolist()
+    ((40, 30, 1), [0.5, 0.5, 1.0])
     """
 
     voxels: Array

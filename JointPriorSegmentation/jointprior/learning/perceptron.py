@@ -14,8 +14,11 @@ import numpy as np
 from ..imaging.arrays import Array
 from ..progress import Progress, Task
 
-_RATE, _DECAY, _WARM_UP = 4e-3, 0.12, 0.05
-_MOMENTUM, _SMOOTHING = 0.9, 0.99
+_RATE = 4e-3  # Adam's largest step, for each weight.
+_DECAY = 0.12  # Of the weights, per unit of rate: it keeps a dozen cases from being memorised.
+_WARM_UP = 0.05  # The share of the steps in which the rate rises, before it falls to zero.
+_MOMENTUM = 0.9  # Per step, of the mean gradient.
+_SMOOTHING = 0.99  # Per step, of the squared gradient: runs are too short for Adam's usual 0.999.
 
 
 @dataclass(frozen=True, eq=False)

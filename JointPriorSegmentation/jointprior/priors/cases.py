@@ -24,7 +24,7 @@ _LEAST_CONTEXT = 12  # voxels
 _MOST_VOXELS = 3_000_000  # Of a crop. Training's time and the prior's size grow with it.
 _OVERVIEW_VOXELS = {2: 150_000, 3: 500_000}  # At least as fine as the scout will look.
 _STRAY_SHARE = 0.02  # Of a structure's largest part: smaller ones are kept only near it.
-_STRAY_VOXELS = 2
+_STRAY_VOXELS = 2  # A part no larger is a slip of the brush, however near it lies.
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,8 +19,8 @@ from .cases import Crop, context_margin
 from .shape_fit import core
 
 FINE_VOXELS = 25_000
-_TEMPLATE_VOXELS = 250_000
-_SEED_COST = 0.06
+_TEMPLATE_VOXELS = 250_000  # Of the mean image. A pose needs no finer one.
+_SEED_COST = 0.06  # Of correlation, for each squared deviation of a seed from its structure.
 _CONTRAST_REACH = 0.4  # Of the margin around the structures.
 
 

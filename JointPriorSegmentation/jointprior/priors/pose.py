@@ -26,7 +26,7 @@ _ODD_ANGLE = 35  # degrees from every training case
 _ODD_ANGLE_COST = 0.03  # Of correlation: an odd angle must match a little better.
 _IMPLAUSIBLE_SEEDS = 0.12  # Of correlation: a turn that suits the seeds this much worse is dropped.
 # Below this share of the training cases' own likeness, the scan may lie at an unusual angle.
-_POOR_MATCH = 0.75
+_POOR_MATCH = 0.75  # Of the training cases' likeness: below it, the search is widened.
 _GOOD_MATCH = 0.85  # Above this share, the mirror image is not tried.
 _CLEAR_LEAD = 0.1  # Of correlation.
 

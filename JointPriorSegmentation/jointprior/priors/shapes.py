@@ -13,14 +13,15 @@ from ..registration.affine import Stiffness
 from ..registration.mean_image import MeanImage, register
 
 _STIFFNESS = Stiffness(turn=0.05, strain=0.05, scale=0.07)
-_POSE_VOXELS, _POSE_MARGIN = 12_000, 5
-_MOST_MODES = 16
+_POSE_VOXELS = 12_000  # Enough of the mean image to fix an affine pose.
+_POSE_MARGIN = 5  # voxels by which a structure's pose may leave the group's
+_MOST_MODES = 16  # Each costs time in every step, and later ones hold little but noise.
 _BAND = 3.0  # voxels
 _LOCAL_BLUR = 1.5  # voxels
 # A per-voxel variance from few cases is noisy, so this many cases of its mean are added.
 _POOLED_CASES = 4
 _LEAST_SHAPE_SPREAD = 0.4  # voxels
-_LEAST_GREY_VARIANCE = 0.01
+_LEAST_GREY_VARIANCE = 0.01  # Of the image's: a flat region must not give endless odds.
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from .cases import Crop
 FEWEST_REAL = 3
 """Cases, of the set and of each structure, below which there are no statistics to speak of."""
 _COPIES = 6  # In all, shared among the cases that need them.
-_STRAIN = 0.05
+_STRAIN = 0.05  # The deviation of log size and of strain, as between adults.
 _BROAD_BEND = 0.04  # Of the structures' size, at 4 knots along each axis.
 _FINE_BEND = 0.02  # The same, at 8 knots.
 

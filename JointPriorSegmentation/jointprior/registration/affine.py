@@ -15,7 +15,7 @@ import numpy as np
 from ..imaging.arrays import Array, affine, transform
 from ..imaging.raster import Raster
 
-_MOST_POINTS = 4000
+_MOST_POINTS = 4000  # Ample for twelve unknowns.
 _SETTLED = 0.03  # Of the probe's step.
 
 

@@ -14,8 +14,8 @@ from ..imaging.raster import Raster
 from ..progress import Progress, Task
 
 # Differences this small, for images of unit variance, are noise and should move nothing.
-_NOISE = 0.1
-_INVERSE_ITERATIONS = 9
+_NOISE = 0.1  # Grey deviations: a gradient weaker than this moves little.
+_INVERSE_ITERATIONS = 9  # Of the fixed point, which smooth warps reach sooner.
 
 
 class Level(NamedTuple):

@@ -12,7 +12,7 @@ from ..imaging.arrays import Array, transform
 from ..imaging.raster import Raster
 from .affine import Probe, Stiffness, fit
 
-_EVIDENCE = 300.0
+_EVIDENCE = 300.0  # An image counts as this many independent voxels against the stiffness.
 
 
 class Grey(NamedTuple):

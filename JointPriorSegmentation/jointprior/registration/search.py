@@ -12,7 +12,7 @@ from ..imaging.raster import Raster
 from .mean_image import MeanImage, coverage_factor
 
 # Flat regions would correlate with anything, by rounding alone.
-_VARIANCE_FLOOR = 1e-3
+_VARIANCE_FLOOR = 1e-3  # Of equalised grey, so that a flat region matches nothing.
 
 
 class PositionSearch:

@@ -26,7 +26,7 @@ from .constraints import seed_clicks
 from .result import Measurement, Result, measure
 from .steering import Moment, Steering
 
-_ESTIMATE_MARGIN = 4
+_ESTIMATE_MARGIN = 4  # voxels around a contour, in which its shape estimate is shown
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,19 @@ class _Snapshot:
 
 
 class Run:
-    """A segmentation that the caller steps. Get one from `start_steps`."""
+    """A segmentation that the caller steps. Get one from `start_steps`.
+
+    Examples
+    --------
+    >>> run = jp.finish(jp.start_steps(unseen.image, prior))
+    >>> beginning = run.snapshot()
+    >>> while not run.done:
+    ...     run.step()
+    >>> run.configure({"shape_weight": 2})
+    >>> run.restore(beginning)
+    >>> run.step_count, run.done
+    (0, False)
+    """
 
     def __init__(
         self,

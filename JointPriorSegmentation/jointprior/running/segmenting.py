@@ -34,8 +34,13 @@ def start_steps(
 ) -> Task[Run]:
     """Find the pose and set up the contours, yielding progress. The value is the `Run`.
 
-    `settings` maps parameter names to values, as `--set` does. `channels` are further images of
-    the same anatomy, for the methods that read them.
+    The arguments are those of `segment`.
+
+    Examples
+    --------
+    >>> run = jp.finish(jp.start_steps(unseen.image, prior))
+    >>> run.step_count, run.done
+    (0, False)
     """
     chosen = method_named(method)
     scan = Scan(unpadded(image) if chosen.needs_prior else image)
@@ -80,7 +85,39 @@ def segment(
     channels: Sequence[Volume] = (),
     start: Start | None = None,
 ) -> Result:
-    """Segment an image. The arguments are those of `start_steps`."""
+    """Segment an image.
+
+    Parameters
+    ----------
+    image : Volume
+        2D or 3D, as the prior is, with any spacing and orientation.
+    prior : Prior, optional
+        Every method needs one, except `adaptive`, `chan-vese` and `atlas-mixture`.
+    method : str
+        A key of `METHODS`.
+    seeds : Seeds, optional
+        Where some or all of the structures are. With `auto`, each contains its seed points.
+    settings : mapping of str to float, optional
+        Parameters by name, as `--set` takes them. "smoothness.3" is for label 3 alone.
+    corrections : Corrections, optional
+        Clicks and strokes, which hold in the result.
+    atlas : Atlas, optional
+    channels : sequence of Volume
+        An atlas, and further images of the same anatomy, for `atlas-mixture`.
+    start : Start, optional
+        Another beginning for `auto`.
+
+    Returns
+    -------
+    Result
+        Its `labels` have the image's shape and geometry.
+
+    Examples
+    --------
+    >>> result = jp.segment(unseen.image, prior, settings={"smoothness": 0.5})
+    >>> result.labels.shape == unseen.image.shape, np.unique(result.labels.voxels).tolist()
+    (True, [0, 1, 2, 3])
+    """
     run = finish(
         start_steps(
             image,

@@ -21,9 +21,7 @@ from ..priors.variants import with_variants
 from ..progress import Progress, Task, portion
 from .effort import work_of
 
-_OUTGROWN = (
-    1.7  # The voters' perceptron is trained anew once the cases are this many times its own.
-)
+_OUTGROWN = 1.7  # The voters' perceptron is trained anew at this many times its own cases.
 
 
 def modelled(

@@ -21,7 +21,7 @@ from ..progress import Progress, Task, portion
 from .effort import Work
 
 _BEFORE_EXAM = 0.35  # The share of the steps from which some cases are kept.
-_MOST_LEFT_OUT = 4
+_MOST_LEFT_OUT = 4  # cases: each costs a segmentation
 _TEACHING = 0.13  # Of training's steps, for one new case.
 _TEACHING_PACE = 0.5  # Of the learning rate.
 _NEW_SHARE = 0.25  # The least of the patches that come from the new cases.

@@ -19,7 +19,7 @@ from .votes import patch_votes, plain_votes
 _SCALES = {2: ((0, 1, 3.2), (1, 3, 2.3), (2.5, 7, 1.5)), 3: ((0, 1, 2.0), (1, 2, 1.8), (2, 5, 1.8))}
 _PLAIN_BLUR = 0.6  # voxels
 _VOTE_BLURS = (1.0, 2.5)  # voxels
-_MOST_STRETCH = 1.4
+_MOST_STRETCH = 1.4  # Of a patch in training. The image is padded for it.
 
 
 class Patches:

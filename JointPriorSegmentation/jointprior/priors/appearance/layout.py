@@ -14,7 +14,8 @@ from ...registration.deformation import Warp
 from ..shape_fit import core
 
 _NEAR = 7.0  # voxels
-_BLEND_STEP, _BLEND_REACH = 3.0, 1.5  # voxels
+_BLEND_STEP = 3.0  # voxels between samples of the blended poses, which change slowly
+_BLEND_REACH = 1.5  # voxels over which one structure's pose gives way to the next one's
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,18 +23,18 @@ from .voters import Voter, joined, learn_voters
 
 # These three are for two structures and a dozen cases, and grow with more.
 _HIDDEN = (128, 64)  # units
-_STEPS = 5000
+_STEPS = 5000  # batches
 _SAMPLES = 30_000  # voxels of each case
 _BATCH = 256  # voxels
 _MOST_EPOCHS = 4  # More only learns the voxels by heart.
-_FEWEST_STEPS = 1500
+_FEWEST_STEPS = 1500  # batches: with fewer, even a small set is not learned
 _MOST_VOXELS = 1_200_000  # Of the voters' lattice, on which a scan's time depends.
 _BAND = 0.02  # Of the blurred votes: where there are fewer, no contour comes.
 # Augmentation, as standard deviations. Grey values have an SD of 1.
 _TURN = 0.25  # radians
-_STRETCH = 0.2
-_GAIN = 0.15
-_NOISE = 0.1
+_STRETCH = 0.2  # Of each axis of a patch.
+_GAIN = 0.15  # Of the grey values' scale, offset and bend.
+_NOISE = 0.1  # On each grey value.
 # The atlases' opinion is shifted by this many times the shapes' own spread. So the more the anatomy
 # varies, the more the network learns to look at the image.
 _SHIFT = 1.5

@@ -19,6 +19,7 @@ from .layout import Layout
 GREY_STEP = 1 / 32
 """Atlas images are stored in 8 bits, as multiples of this."""
 _LABEL_CONTRAST = 2.0  # Of a label's edge, in deviations of the image: labels outweigh it.
+# Coarse to fine: for each round of building the mean, for a new scan, and toward a belief.
 _ROUNDS = (
     (Level(4, 6, 1, 0.6), Level(2, 8, 1, 0.6)),
     (Level(4, 6, 1, 0.6), Level(2, 8, 1, 0.6), Level(1, 5, 1, 0.7)),

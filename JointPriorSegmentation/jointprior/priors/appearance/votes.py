@@ -13,10 +13,10 @@ from ...imaging.scan import fine_axes
 from ...progress import Progress, Task
 from .voters import GREY_STEP, Voters
 
-_MOST_ATLASES = 14
+_MOST_ATLASES = 14  # The most alike vote, so that a scan's time does not grow with the cases.
 _TILE_VOXELS = 24_000  # Small enough for the processor's cache.
 _SOFTNESS = 0.45  # Of the best patch's distance.
-_LEAST_DISTANCE = 0.01
+_LEAST_DISTANCE = 0.01  # Grey variance per voxel: a perfect patch must not silence the rest.
 
 
 def plain_votes(atlases: Voters, channel_count: int) -> Array:

@@ -11,7 +11,7 @@ from ...imaging.interpolation import interpolate
 from ...imaging.raster import Raster
 
 _TAILS = 0.005  # The share of the values that is clipped at each end.
-_MOST_SAMPLES = 30_000
+_MOST_SAMPLES = 30_000  # voxels: enough to find the tails
 
 
 class Picture(NamedTuple):

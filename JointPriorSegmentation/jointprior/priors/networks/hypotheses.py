@@ -22,7 +22,7 @@ from .refiner import Refiner
 CHEAP_VOXELS = 200_000
 """A frame up to this size takes so little time that it is looked at again and again."""
 _VIEW_VOXELS = {2: 100_000, 3: 350_000}  # In all the views of a scan together.
-_MOST_VIEWS = 8
+_MOST_VIEWS = 8  # Further ones no longer change their mean.
 _VIEW_CHANGE = np.array([0.08, 0.06, 0.0])  # The deviations of a view's turn, scale and strain.
 _FRAGMENT = 0.2  # Of the size that the other structures suggest: a smaller part moves no pose.
 _HINT_POINTS = 20  # Of a seed that is a region.

@@ -24,12 +24,12 @@ from .views import cell_matrix, covering, lattice_points, look, native_steps, on
 
 _WIDTHS = {2: (16, 32, 48, 64), 3: (16, 32, 48)}  # channels, by level
 _WIDER = {2: (32, 32, 48, 64), 3: (32, 48, 64)}  # The same, for more than a few structures.
-_FEW_STRUCTURES = 4
+_FEW_STRUCTURES = 4  # More need the wider network, which takes twice the time.
 # The gain and the bias of the untrained logits, which say that the structures are their means.
 _FIRST_ODDS = (6.0, -7.0)
 _MOST_VOXELS = {2: 12_000, 3: 1_200_000}  # in the frame
 _PATCH_VOXELS = {2: 128**2, 3: 32**3}
-_BATCH = 2
+_BATCH = 2  # patches: many small steps learn more in the time than few large ones
 _MARGIN = {2: 0.22, 3: 0.08}  # Of the structures' size, on each side.
 _LEAST_MARGIN = 7  # voxels
 _GUIDE_REACH = 0.06  # Of the structures' size: how far a mean shape's guide fades.
