@@ -33,7 +33,7 @@ def read_seeds(
     """Read seeds: points or a box from a markups file, or regions from a labelmap.
 
     `structures` give the names that a segmentation's segments are matched to. `image` is the scan
-    that they were placed on, which lends its geometry to a picture that has none.
+    that they were placed on, against which their geometry is checked.
 
     >>> jp.write_labels("seeds.nrrd", jp.Volume(np.ones((4, 3, 2), "u1")), [])
     ()

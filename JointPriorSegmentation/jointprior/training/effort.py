@@ -25,7 +25,7 @@ _WORK = {
 }
 EFFORTS = tuple(_WORK)
 """The names that `effort` takes, from the least."""
-USUAL_EFFORT = "quick"
+USUAL_EFFORT = "standard"
 
 
 def checked_effort(effort: str) -> str:
