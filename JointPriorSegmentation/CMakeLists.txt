@@ -167,6 +167,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/levelset/term.py
   jointprior/methods/__init__.py
   jointprior/methods/adaptive.py
+  jointprior/methods/adaptive_fronts.py
   jointprior/methods/atlas_mixture.py
   jointprior/methods/auto.py
   jointprior/methods/common.py
@@ -176,9 +177,14 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/methods/yang2004.py
   jointprior/mixtures/__init__.py
   jointprior/mixtures/atlas.py
+  jointprior/mixtures/classes.py
   jointprior/mixtures/first_classes.py
+  jointprior/mixtures/flood.py
   jointprior/mixtures/gaussians.py
+  jointprior/mixtures/grey_range.py
   jointprior/mixtures/histogram.py
+  jointprior/mixtures/seeded.py
+  jointprior/mixtures/territory.py
   jointprior/phantoms/__init__.py
   jointprior/phantoms/carotid.py
   jointprior/phantoms/deep_brain.py

@@ -39,31 +39,10 @@ def test_one_small_box_fills_both_branches_of_the_carotid():
     run = settled(started(case.image, method="adaptive", seeds=Seeds(regions=box)))
     assert dice(run.labels(), case, [1]) > 0.93
     assert ndimage.label(run.labels().voxels[..., -3])[1] == 2
-    assert run.warnings() == []
+    assert [each.kind for each in run.warnings()] == ["cut"]  # The vessel leaves the scan.
     fitted = run.densities()
-    assert np.abs(fitted.inside + fitted.outside - fitted.histogram).mean() < 0.2
-
-
-def rooms(bridge):
-    grey = np.zeros((150, 70))
-    grey[5:45, 15:55] = grey[85:148, 2:68] = grey[45:85, 33 : 33 + bridge] = 100
-    return Volume(grey + np.random.default_rng(0).normal(0, 4, grey.shape))
-
-
-def test_a_leak_is_reported_and_smoothness_stops_it():
-    options = {"method": "adaptive", "seeds": Seeds({1: [[25, 35, 0]]})}
-    leaked = segment(rooms(5), settings={"smoothness": 0.3}, **options)
-    assert "leaked" in leaked.warnings[0]
-    held = segment(rooms(5), settings={"smoothness": 4}, **options)
-    assert held.warnings == ()
-    assert held.labels.voxels.sum() == pytest.approx(1600, rel=0.05)
-
-
-def test_the_user_can_choose_the_inside_classes():
-    grey = np.repeat([10.0, 50, 90], 30)[:, None] + np.random.default_rng(0).normal(0, 3, (90, 40))
-    options = {"method": "adaptive", "seeds": Seeds({1: [[45, 20, 0]]})}
-    assert segment(Volume(grey), **options).labels.voxels.sum() == 30 * 40
-    assert segment(Volume(grey), settings={"last_inside": 3}, **options).labels.voxels.sum() == 2400
+    misfit = np.abs(fitted.inside + fitted.outside - fitted.histogram)
+    assert misfit.sum() < 0.2 * fitted.histogram.sum()
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,7 @@ from ..levelset.contour import Contour
 from ..levelset.term import Term
 from ..mixtures.atlas import lay_given, lay_trained
 from ..mixtures.gaussians import Gaussians
+from ..mixtures.grey_range import GreyScale
 from ..mixtures.histogram import BINS, LEVELS, binned, histogram
 from ..progress import Progress, Task, portion
 from ..terms.atlas_mixture import ATLAS_WEIGHT, COMPONENTS, LOSS, AtlasMixture
@@ -49,7 +50,7 @@ def _start(request: Request) -> Task[Stage]:
             "The method atlas-mixture needs an atlas. Give a template and its maps, or a prior."
         )
     stage.belief = lambda index, voxels: term.posteriors(voxels)[index + 1]
-    stage.densities = partial(_densities, term)
+    stage.densities = partial(_densities, term, window)
     return stage
 
 
@@ -83,7 +84,7 @@ def _likeliest(term: AtlasMixture, window: Window, count: int) -> Task[list[Cont
     return [Contour(grid, field.reshape(grid.shape) * grid.unit) for field in fields]
 
 
-def _densities(term: AtlasMixture) -> Densities:
+def _densities(term: AtlasMixture, window: Window) -> Densities:
     """Return the first channel's marginals, near the atlas's structures."""
     counts = histogram(binned(term.samples[0]))
     parts = [
@@ -93,7 +94,8 @@ def _densities(term: AtlasMixture) -> Densities:
         * members.mean()
         for m, members in zip(term.mixtures, term.members, strict=True)
     ]
-    return Densities(LEVELS, counts * BINS / counts.sum(), np.sum(parts[1:], axis=0), parts[0])
+    curves = counts * BINS / counts.sum(), np.sum(parts[1:], axis=0), parts[0]
+    return Densities(*GreyScale.of(window).curves(LEVELS, *curves))
 
 
 ATLAS_MIXTURE = Method(

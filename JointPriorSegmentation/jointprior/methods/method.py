@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ..imaging.arrays import Array
@@ -31,13 +32,53 @@ class Request:
     channels: Sequence[Volume]
 
 
-class Densities(NamedTuple):
-    """The image's histogram and the fitted laws, as densities over `intensities`."""
-
+class _Curves(NamedTuple):
     intensities: Array
     histogram: Array
     inside: Array
     outside: Array
+
+
+class Densities(_Curves):
+    """The histogram and the fitted laws. It unpacks as its four curves.
+
+    Attributes
+    ----------
+    intensities : array of shape (bin,)
+        The middles of equal bins, in the image's own grey values.
+    histogram : array of shape (bin,)
+        The density of the voxels that the classes were fitted to. For `adaptive` those lie in and
+        around the structures, and are lightly blurred. It stays as it is when a range is set.
+    inside, outside : arrays of shape (bin,)
+        The fitted classes of each side. Their sum is close to `histogram`.
+    ranges : dict of label to (lowest, highest)
+        The grey values that now count as inside each structure, within those of `intensities`.
+        Only `adaptive` has ranges.
+
+    Notes
+    -----
+    The settings `lowest_grey` and `highest_grey` override the ends of a range, in the image's own
+    grey values. With a label, as in `lowest_grey.6`, they hold for that structure alone::
+
+        low, high = run.densities().ranges[6]
+        run.configure({"lowest_grey.6": low, "highest_grey.6": high + 20})
+
+    The run then starts again from its seeds, `ranges` shows the new ends at once, and `step` goes
+    on as usual. An end whose setting is left out is fitted again. Ends that cross raise
+    `JointPriorError`, and change nothing. These two parameters have the unit "grey", and bounds
+    wide enough for any scanner, so a panel should show them on the histogram and not as sliders.
+    """
+
+    ranges: Mapping[int, tuple[float, float]] = MappingProxyType({})
+
+    def with_ranges(self, ranges: Mapping[int, tuple[float, float]]) -> Densities:
+        copy = Densities(*self)
+        copy.ranges = ranges
+        return copy
+
+
+Marks = Sequence[tuple[int, tuple[float, ...]]]
+"""Clicks, each as its class (0 for outside, i + 1 for contour i) and its place in millimetres."""
 
 
 @dataclass
@@ -56,6 +97,8 @@ class Stage:
     trust: float = 1.0
     """Scales the confidence, because beliefs mean little on an image unlike any in training."""
     densities: Callable[[], Densities] | None = None
+    refit: Callable[[Settings, Marks], Stage | None] | None = None
+    """Makes the stage to start again from, if these settings and clicks change the classes."""
 
 
 def new_evolution(

@@ -75,11 +75,13 @@ def histogram(bins: Array) -> Array:
 def fit_mixture(counts: Array, seed_counts: Array, classes: int = 0) -> Mixture:
     """Fit `classes` laws, or with 0 as many as the histogram has peaks, and at least two."""
     peaks = _peaks(counts)
-    if max(classes or len(peaks), 2) == 2 and len(peaks) != 2:
+    if classes == 1:
+        members = counts[None]
+    elif max(classes or len(peaks), 2) == 2 and len(peaks) != 2:
         # No two peaks to go by: the seed stands for one class, and the whole image for the other.
         members = np.array([0.1 * seed_counts / seed_counts.sum(), 0.9 * counts / counts.sum()])
     else:
-        centers = list(peaks[: classes or None])
+        centers = list(peaks[: classes or None]) or [LEVELS[counts.argmax()]]
         while len(centers) < classes:
             gaps = np.abs(LEVELS - np.c_[centers]).min(axis=0)
             centers.append(LEVELS[(counts * gaps**2).argmax()])

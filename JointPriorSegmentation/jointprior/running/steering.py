@@ -42,15 +42,21 @@ class Steering:
         return self.stage.evolution.done and self.stage.finer is None
 
     def step(self) -> None:
-        if self.stage.evolution.done and self.stage.finer is not None:
+        if self._refit(self.settings):
+            self._obey()
+        elif self.stage.evolution.done and self.stage.finer is not None:
             self.stage = self.stage.finer(self.stage)
             self._obey()
         else:
             self.stage.evolution.step()
 
     def configure(self, settings: Settings) -> None:
+        refitted = self._refit(settings)
         self.settings = settings
-        self.stage.evolution.configure(settings)
+        if refitted:
+            self._obey()
+        else:
+            self.stage.evolution.configure(settings)
 
     def correct(self, corrections: Corrections) -> None:
         """Replace the corrections. Faulty ones raise an error, and change nothing."""
@@ -71,6 +77,7 @@ class Steering:
         new = [each for each in wanted.clicks if each not in earlier.clicks]
         if new or wanted.stroke_points() != earlier.stroke_points():
             self._reconsider([*new, *wanted.stroke_points()])
+        self._refit(self.settings)
         self._obey()
 
     def moment(self) -> Moment:
@@ -115,6 +122,15 @@ class Steering:
             assert isinstance(first, ReadStage)
             hints = hints_with(first.hints, [*constraints.clicks, *constraints.stroke_points()])
             self.stage = finish(stage.reconsidered(hints)) or stage
+
+    def _refit(self, settings: Settings) -> bool:
+        """Take up a new stage if the method asks for one, and tell whether it did."""
+        if self.stage.refit is None:
+            return False
+        marks = [(c.owner, c.point) for c in self.constraints.clicks if not c.on_boundary]
+        stage = self.stage.refit(settings, marks)
+        self.stage = stage or self.stage
+        return stage is not None
 
     def _freeze(self) -> None:
         labels = self.stage.evolution.state.labels

@@ -1,0 +1,225 @@
+"""The region that a seed stands for: floods over several ranges of grey, and their vote.
+
+A click shows one grey value, but not how far the tissue's values spread. Too narrow a range stops
+inside the tissue, and too wide a one takes in its neighbours. So several are flooded, and each
+outline votes with the weight
+
+    edge^5 / (surface^5 speed^4 spread^3),
+
+where `edge` is the geometric mean of the grey step across it, `surface` is its area for its volume,
+`speed` is the share of it that is still open, and `spread` is the deviation of the grey inside it.
+The powers are tuned on simulated clicks in training cases, and are the same for every scan.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import softmax
+
+from ..imaging.arrays import Array, Box, bounding_box, box_around, grown
+from ..imaging.raster import Raster
+from ..progress import Progress, Task
+from .flood import SLOW, Halt, halts
+from .grey_range import GreyRange, halfway_up
+
+# How far the trial ranges reach below and above the tissue's grey, in contrasts.
+_TRIALS = (
+    *((w * down, w * up) for w in (0.07, 0.12, 0.2) for down, up in ((1, 1), (1, 3), (3, 1))),
+    (0.32, 0.32),
+)
+# The powers of edge, surface, speed and spread in a vote.
+_POWERS = np.array([5.0, -5.0, -4.0, -3.0])
+# Added to edge and spread (in contrasts) and to speed, so that no zero decides a vote alone.
+_FLOORS = np.array([0.01, 0.0, 0.07, 0.02])
+# The logarithm of the vote that an outline loses for having passed a neck.
+_PAST_NECK = 3.5
+# The same for holding a voxel that the user has put outside. One cut across an organ costs more.
+_DISOBEYING = 5.0
+# Voxels around a seed in which the first contrast is measured, by dimension.
+_SURROUNDINGS = {2: 55, 3: 20}
+# The first range reaches this many of the seed's deviations, and this many contrasts, each way.
+_FIRST_DEVIATIONS, _FIRST_CONTRASTS = 2.0, 0.1
+# A contrast is 1.6 times this quantile of the grey differences around a region. The largest stay
+# out, since in CT the lung would make every soft tissue look alike.
+_CONTRAST_QUANTILE = 0.75
+# A Gaussian's standard deviation, over its median absolute deviation.
+_MAD_TO_DEVIATION = 1.48
+# Voxels beyond a seed that are mostly of its own tissue, and show how its grey varies.
+_OWN_TISSUE = 4
+# Deviations of that tissue. An outside click this far from its grey is of another class.
+_OTHER_GREY = 6.0
+# The share of a painted seed at each end of its histogram that may be of other tissues.
+_STRAY_PAINT = 0.15
+# Voxels across a region, by dimension, beyond which its outlines are drawn on fewer voxels.
+_WORKING_SIZE = {2: 100, 3: 36}
+# An outline is smoothed over this share of its size, which removes sheets of partial volume.
+_ROUNDING = 0.02
+# Voxels: the least such smoothing.
+_LEAST_ROUNDING = 0.8
+
+
+class Territory(NamedTuple):
+    votes: Raster
+    """The share of the votes that each voxel has, on a lattice around the region."""
+    grey: GreyRange
+    """The range whose outline had most votes."""
+    enclosed: bool
+    """Whether the floods slowed down at all."""
+
+
+class _Outline(NamedTuple):
+    box: Box
+    inside: Array
+
+
+def find_territory(
+    image: Raster, source: Array, sinks: Array, painted: bool, grey: GreyRange | None = None
+) -> Task[Territory | None]:
+    """Return the region around `source`, or None if none of that is in range.
+
+    `image` is already blurred. `source` and `sinks` are voxel coordinates (axis, voxel) that lie
+    inside and outside. A `painted` source shows the tissue's spread of grey, as a click cannot.
+    With `grey`, only that range is flooded.
+    """
+    values = image.values[tuple(source)]
+    middle = float(np.median(values))
+    core = np.quantile(values, [_STRAY_PAINT, 1 - _STRAY_PAINT]) if painted else np.full(2, middle)
+    limits = _limits(image, source, sinks)
+    first_range = grey or _first_range(image, source, core).within(limits)
+    first = halts(image, first_range, source, sinks, 0)
+    if not first:
+        return None
+    working = _working(image, first[-1])
+    outline = _outline(working, first[-1], first_range)
+    if not painted and outline.inside.any():
+        core[:] = np.median(working.values[outline.box][outline.inside])
+    contrast = _contrast(working, outline, float(core.mean()))
+
+    trials = [] if grey else _trial_ranges(core, contrast, limits)
+    found = [(halt, first_range) for halt in first]
+    for number, trial in enumerate(trials):
+        yield Progress(number / len(trials), "Trying ranges of grey")
+        level = max(first[-1].level - 1, 0)
+        found += [(halt, trial) for halt in halts(image, trial, source, sinks, level)]
+    outside = image.origin[:, None] + sinks * image.spacing[:, None]
+    outlines, scores = [], []
+    for halt, trial in found:
+        yield Progress(1, "Trying ranges of grey")
+        outlines.append(_outline(working, halt, trial))
+        scores.append(_score(working, outlines[-1], halt, contrast, outside))
+    shares = softmax(scores)
+    speed = shares @ [halt.speed for halt, _ in found]
+    winner = found[int(shares.argmax())][1]
+    return Territory(_tally(working, outlines, shares), winner, bool(speed < SLOW))
+
+
+def _first_range(image: Raster, source: Array, core: Array) -> GreyRange:
+    values = image.values[tuple(source)]
+    reach = _SURROUNDINGS[image.ndim]
+    around = image.values[tuple(slice(max(a.min() - reach, 0), a.max() + reach, 2) for a in source)]
+    contrast = 1.4 * np.quantile(np.abs(around - core.mean()), 0.9)
+    beyond = np.abs(values - values.clip(*core))
+    deviation = _MAD_TO_DEVIATION * np.median(beyond)
+    width = max(_FIRST_DEVIATIONS * deviation + _FIRST_CONTRASTS * contrast, 1e-3)
+    return GreyRange(core[0] - width, core[1] + width)
+
+
+def _trial_ranges(core: Array, contrast: float, limits: GreyRange) -> list[GreyRange]:
+    ranges = [(core[0] - below * contrast, core[1] + above * contrast) for below, above in _TRIALS]
+    return list(dict.fromkeys(GreyRange(*each).within(limits) for each in ranges))
+
+
+def _limits(image: Raster, source: Array, sinks: Array) -> GreyRange:
+    """Return the range that ends halfway to the outside voxels that are clearly of another grey."""
+    near = image.values[box_around(source, _OWN_TISSUE, image.shape)]
+    middle = float(np.median(image.values[tuple(source)]))
+    deviation = _MAD_TO_DEVIATION * np.median(np.abs(near - middle))
+    greys = [np.median(image.values[box_around(s[:, None], 1, image.shape)]) for s in sinks.T]
+    steps = np.array(greys) - middle
+    steps = steps[np.abs(steps) > _OTHER_GREY * deviation] / 2
+    darker, brighter = steps[steps < 0].max(initial=-np.inf), steps[steps > 0].min(initial=np.inf)
+    return GreyRange(middle + darker, middle + brighter)
+
+
+def _size(halt: Halt) -> float:
+    """Return the side, in millimetres, of a square or cube as large as the flooded region."""
+    return float((halt.taken.sum() * halt.belief.spacing.prod()) ** (1 / halt.belief.ndim))
+
+
+def _working(image: Raster, halt: Halt) -> Raster:
+    stride = image.factors(_size(halt) / _WORKING_SIZE[image.ndim])
+    values = image.values[tuple(slice(None, None, each) for each in stride)]
+    return Raster(values, image.spacing * stride, image.origin)
+
+
+def _outline(image: Raster, halt: Halt, grey: GreyRange) -> _Outline:
+    """Draw a halt on the image's voxels, with its surface halfway up each edge."""
+    box = grown(bounding_box(halt.taken) or (), 2, halt.taken.shape)
+    cells, taken = halt.belief.cropped(box), halt.taken[box]
+    box = image.box_around(cells.corners())
+    near = image.cropped(box)
+    own, other = (
+        cells.holding(cells.values * side).blurred(cells.spacing / 2).regridded(near).values
+        for side in (taken, ~taken)
+    )
+    belief = grey.belief(near.values) * (own > np.maximum(other, 0.01))
+    rounding = np.maximum(_ROUNDING * _size(halt), _LEAST_ROUNDING * near.spacing)
+    inside = near.holding(belief).blurred(rounding).values > 0.45
+    if not inside.any():
+        return _Outline(box, belief > 0.5)
+    return _Outline(box, halfway_up(near.values, inside))
+
+
+def _contrast(image: Raster, outline: _Outline, grey: float) -> float:
+    depth = max(round(0.25 * outline.inside.sum() ** (1 / image.ndim)), 3)
+    box = grown(outline.box, depth, image.shape)
+    inside = np.zeros(image.values[box].shape, bool)
+    inside[_within(outline.box, box)] = outline.inside
+    shell = image.values[box][ndimage.maximum_filter(inside, 2 * depth + 1) & ~inside]
+    difference = np.quantile(np.abs(shell - grey), _CONTRAST_QUANTILE) if shell.size else 0
+    return max(1.6 * float(difference), 0.01)
+
+
+def _score(image: Raster, outline: _Outline, halt: Halt, contrast: float, outside: Array) -> float:
+    """Return the logarithm of an outline's vote. `outside` is positions in millimetres."""
+    near, inside = image.cropped(outline.box), outline.inside
+    if not inside.any():
+        return -1e3
+    # The image's border is a surface with no edge on it.
+    padded, values = np.pad(inside, 1), np.pad(near.values, 1, mode="edge")
+    steps = [np.abs(np.diff(values, axis=a))[np.diff(padded, axis=a)] for a in range(near.ndim)]
+    sides = near.spacing / near.spacing.prod() ** (1 / near.ndim)
+    area = sum(each.size / side for each, side in zip(steps, sides, strict=True))
+    surface = area / inside.sum() ** (1 - 1 / near.ndim)
+    measures = (
+        np.concatenate(steps) / contrast,
+        surface,
+        halt.speed,
+        near.values[inside].std() / contrast,
+    )
+    logs = [np.log(each + floor).mean() for each, floor in zip(measures, _FLOORS, strict=True)]
+    score = float(_POWERS @ logs) - _PAST_NECK * halt.past_neck
+    outside = outside[:, near.contains(outside)]
+    if outside.size:
+        deep = near.holding(ndimage.minimum_filter(inside, 3).astype(np.float32))
+        score -= _DISOBEYING * bool((deep.sample(outside) > 0.5).any())
+    return score
+
+
+def _tally(image: Raster, outlines: Sequence[_Outline], shares: Array) -> Raster:
+    votes = np.zeros(image.shape, np.float32)
+    for outline, share in zip(outlines, shares, strict=True):
+        votes[outline.box] += np.float32(share) * outline.inside
+    # Outlines that agree on little still have a common part.
+    votes /= max(float(votes.max()), 1e-6)
+    box = bounding_box(votes > 0.1) or outlines[0].box
+    return image.holding(votes).cropped(grown(box, 2, image.shape))
+
+
+def _within(box: Box, outer: Box) -> Box:
+    pairs = zip(box, outer, strict=True)
+    return tuple(slice(side.start - o.start, side.stop - o.start) for side, o in pairs)
