@@ -275,6 +275,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/training/sharing.py
   jointprior/training/steps.py
   jointprior/validation/__init__.py
+  jointprior/validation/edges.py
   jointprior/validation/figures.py
   jointprior/validation/folds.py
   jointprior/validation/metrics.py

@@ -13,7 +13,9 @@ from engine.clusters import local_cluster
 from jointprior import Case, JointPriorError, Prior, Structure, Volume, finish
 from jointprior.files import write_image
 from jointprior.phantoms import PHANTOM_STRUCTURES
+from jointprior.priors.cases import store
 from jointprior.validation import ODD_SCORE, report_page, trial, tuning, validate_steps
+from jointprior.validation.edges import edge_fits, edge_profiles
 from jointprior.validation.metrics import compare
 from jointprior.validation.sections import section_of
 
@@ -71,12 +73,19 @@ def test_suspect_labels_are_told_from_a_miss_and_no_case_trains_its_own_prior(sl
     monkeypatch.setattr(trial, "start_steps", misled)
     outcome = finish(validate_steps(cases, methods=["joint"], curve=False, effort="quick"))
     assert seen == [(set(outcome.cases) - {name}, False) for name in outcome.cases]
-    odd = {each.case: each.is_miss for each in outcome.outliers if each.score > ODD_SCORE}
-    assert odd == {"phantom-02": True, "phantom-05": False}
+    odd = {each.case: each.verdict for each in outcome.outliers if each.score > ODD_SCORE}
+    assert odd == {"phantom-02": "A miss", "phantom-05": "Check the labels"}
     assert [row.structure.label for row in outcome.rows if row.case == "phantom-06"] == [1, 3]
     quality = outcome.quality[1]
     assert np.diff(quality.compactness).min() > 0 >= np.diff(quality.generalisation).max()
     assert {"A miss", "Check the labels"} <= Page(report_page(outcome)).texts
+
+
+def test_only_labels_in_their_place_lie_on_the_usual_edges(slices):
+    shifted = with_labels(slices[0], np.roll(slices[0].labels.voxels, 12, axis=0))
+    crops = [store(case, PHANTOM_STRUCTURES, "") for case in [shifted, *slices]]
+    moved, *sound = edge_fits([edge_profiles(crop) for crop in crops])
+    assert moved < 0.5 and min(sound) > 0.8
 
 
 def test_a_section_shows_a_far_result_whole_and_one_on_other_slices_as_a_shadow():

@@ -14,7 +14,7 @@ from ..files import check_destination, refuse_overwriting, write_csv, write_text
 from ..methods import METHODS
 from ..progress import Progress, Task, finish
 from ..training import estimated_seconds, train_steps
-from ..validation import ODD_SCORE, Piece, Validation, in_turn, report_page, validate_steps
+from ..validation import Piece, Validation, in_turn, report_page, validate_steps
 from .cluster import on_cluster
 from .console import duration, one_line, print_table, warn, with_progress
 from .options import (
@@ -116,5 +116,5 @@ def _summarise(outcome: Validation) -> None:
     for failure in outcome.failures:
         warn(failure)
     for outlier in outcome.outliers:
-        if outlier.score > ODD_SCORE:
-            warn(f"{'' if outlier.is_miss else 'Check '}{outlier.case}: {outlier.reason}.")
+        if outlier.verdict:
+            warn(f"{'Check ' * (outlier.verdict != 'A miss')}{outlier.case}: {outlier.reason}.")

@@ -17,6 +17,7 @@ from ..priors.cases import store
 from ..progress import Task, portion
 from ..running.result import Measurement, measure
 from ..training.prior import Prior, model_of
+from .edges import edge_profiles
 from .metrics import compare
 from .outcome import Row, Section
 from .sections import section_of
@@ -25,7 +26,8 @@ from .spreading import part
 from .trial import Fold, Trials, converge
 
 _DOUBTS = {"doubt", "unlike", "ambiguous", "vanished", "absent"}  # Kinds of warning.
-_GOOD = 0.85  # Dice. A case that reaches it needs no second try.
+GOOD_DICE = 0.85
+"""A case that reaches it needs no second try, and its labels are in their place."""
 
 
 class Attempt(NamedTuple):
@@ -48,6 +50,8 @@ class HeldOut(NamedTuple):
     name: str
     errors: list[Array]
     """Its `rebuilding_errors`."""
+    edges: Array
+    """Its `edge_profiles`."""
     attempts: dict[str, Attempt]
 
 
@@ -59,8 +63,9 @@ def held_out(trials: Trials, fold: Fold, methods: Sequence[str]) -> Task[list[He
         for index, method in enumerate(methods):
             task = part(_attempt(trials, prior, case, method), index, len(methods))
             attempts[method] = yield from portion(part(task, place, len(held)), 0.7, 1)
-        errors = rebuilding_errors(model_of(prior), store(case, trials.structures, case.name))
-        found.append(HeldOut(case.name, errors, attempts))
+        crop = store(case, trials.structures, case.name)
+        errors = rebuilding_errors(model_of(prior), crop)
+        found.append(HeldOut(case.name, errors, edge_profiles(crop), attempts))
     return found
 
 
@@ -94,7 +99,7 @@ def _attempt(trials: Trials, prior: Prior, case: Case, method: str) -> Task[Atte
         for each in trials.labelled(case)
     ]
     attempt = Attempt(rows, section_of(case, found, trials.structures), failure, doubted)
-    if attempt.dice >= _GOOD or trials.needs_seeds(method):
+    if attempt.dice >= GOOD_DICE or trials.needs_seeds(method):
         return attempt
     (dice,) = yield from portion(replace(trials, seeded=True).dice(prior, case, method), 0.5, 1)
     return attempt._replace(pointed_dice=dice)

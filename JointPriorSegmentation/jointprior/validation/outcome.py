@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from ..imaging.arrays import Array
 from ..inputs import Structure
 from ..running.result import Measurement
 from .metrics import SCORE_TITLES, Scores
+
+Verdict = Literal["", "Check the labels", "A miss", "Look at both"]
+"""Whose fault an outlier is. It is empty for a case that does not stand out."""
 
 _SIZES = ("volume_ml", "area_mm2", "perimeter_mm")
 
@@ -57,8 +60,7 @@ class Outlier(NamedTuple):
     score: float
     """Robust standard deviations beyond the other cases."""
     reason: str
-    is_miss: bool = False
-    """True if the method is to blame, and not the labels."""
+    verdict: Verdict = ""
 
 
 class Tuning(NamedTuple):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .outcome import Outlier, Row, Validation
+from .outcome import Row, Validation
 from .sizes import sizes_of
 from .suspects import ODD_SCORE
 
@@ -100,22 +100,15 @@ def _accuracy(outcome: Validation) -> Iterator[str]:
 def _cases_to_check(outcome: Validation) -> Iterator[str]:
     from . import figures  # Slicer has no matplotlib.
 
-    odd = [outlier for outlier in outcome.outliers if outlier.score > ODD_SCORE]
+    odd = [outlier for outlier in outcome.outliers if outlier.verdict]
     yield _tag("h2", "Cases to check")
     yield from (_tag("p", trouble) for trouble in dict.fromkeys(outcome.troubles))
     yield _tag("p", f"A score above {ODD_SCORE} marks an outlier. Cases above it: {len(odd)}.")
-    rows = [
-        (each.case, each.score, _verdict(each) if each in odd else "", each.reason)
-        for each in outcome.outliers[: max(len(odd), 3)]
-    ]
+    rows = [(o.case, o.score, o.verdict, o.reason) for o in outcome.outliers[: max(len(odd), 3)]]
     yield _table(("Case", "Score", "Verdict", "Because"), rows)
     if odd and outcome.methods:
-        shown = [(_verdict(each), each.case) for each in odd[:_MOST_PICTURED]]
+        shown = [(each.verdict, each.case) for each in odd[:_MOST_PICTURED]]
         yield _picture(figures.overlay_figure(outcome, outcome.methods[0], shown), "The outliers")
-
-
-def _verdict(outlier: Outlier) -> str:
-    return "A miss" if outlier.is_miss else "Check the labels"
 
 
 def _measures(outcome: Validation, groups: Iterable[Sequence[Row]], *, by_case: bool) -> str:
