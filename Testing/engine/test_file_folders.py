@@ -1,5 +1,6 @@
 """Folders as people lay them out: every file ends in its own case, or has a reason for not."""
 
+import cProfile
 import json
 import os
 import shutil
@@ -9,10 +10,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 from engine.saving import save_nifti, save_slices
-from jointprior import JointPriorError
-from jointprior.files import find_scans, limits, read_cases
+from jointprior import JointPriorError, Structure, Volume
+from jointprior.files import find_scans, limits, read_cases, write_labels
+from jointprior.files.folders import layouts
 from jointprior.files.folders.pairing import paired
 from jointprior.files.folders.survey import Entry
 from jointprior.imaging.arrays import affine
@@ -36,6 +39,8 @@ LAYOUTS = {
     "no telling name": ("raw/A{k}", "traced/B{k:03}"),
     "one folder each": ("{k}/T2", "{k}/prostate"),
     "mmwhs": ("ct_train_100{k}_image", "ct_train_100{k}_label"),
+    "drive": ("images/{k}_training", "1st_manual/{k}_manual1"),
+    "a folder named for the task": ("segmentation_data/p{k}", "segmentation_data/p{k}_gt"),
 }
 
 
@@ -85,6 +90,79 @@ def test_a_mask_for_each_structure(tmp_path, image, mask):
     fill(tmp_path, image, mask.replace("*", "kidney_left"), mask.replace("*", "rib_2"))
     assert_paired(cases := read_cases(tmp_path))
     assert [each.name for each in cases.structures] == ["kidney_left", "rib_2"]
+
+
+def test_time_series_snapshots_and_drafts_beside_the_cases_are_left_out_and_named(tmp_path):
+    fill(tmp_path, "p{k}/p{k}_frame01", "p{k}/p{k}_frame01_gt")
+    fill(tmp_path, "p{k}/p{k}_frame01", "p{k}/instances/p{k}_frame01_gt_instance-1")
+    for k in NUMBERS:
+        save_nifti(tmp_path / f"p{k}/p{k}_4d.nii", np.stack([SCAN] * 3, axis=-1), MATRIX)
+        Image.fromarray(SCAN[..., 0].astype("u1")).save(tmp_path / f"p{k}/p{k}_frame01_seg.png")
+    assert_paired(cases := read_cases(tmp_path))
+    assert len(cases.left_out) == 3 * len(NUMBERS)
+    assert reasons(cases.left_out)["p1_4d.nii"] == "it holds 3 frames or channels"
+    (tmp_path / "p1/p1_frame01.nii").unlink()
+    with pytest.raises(JointPriorError, match=r"no image has this name.*p1_4d\.nii \(it holds 3"):
+        read_cases(tmp_path)
+
+
+def test_folders_that_slicer_saved(tmp_path):
+    fill(tmp_path, "p{k}/7 T2 AX")
+    for k in NUMBERS:
+        labels = Volume(LABELS, affine(np.eye(3), k) @ MATRIX)
+        structures = [Structure.numbered(label) for label in (1, 2)]
+        write_labels(tmp_path / f"p{k}/Segmentation_{k + 20}.seg.nrrd", labels, structures)
+        Image.fromarray(SCAN[..., 0].astype("u1")).save(tmp_path / f"p{k}/2024-05-{k}-Scene.png")
+    assert_paired(read_cases(tmp_path))
+
+
+@pytest.mark.parametrize("labels", ["labels/label{k:04}.nii", "CT/PANCREAS_{k:04}/MASKS_DICOM"])
+def test_dicom_exports_with_dates_and_series_numbers_in_their_paths(tmp_path, labels):
+    for k in NUMBERS:
+        matrix = np.diag([1, 1, 2.0, 1]) @ affine(np.eye(3), k)
+        folder = tmp_path / f"CT/PANCREAS_{k:04}/11-{k + 1}-2015-{90 - k}/{k + 1}.000-Pancreas"
+        save_slices(folder, SCAN + k, matrix, f"1.{k}", PatientID=str(k))
+        if labels.endswith(".nii"):
+            save_nifti(tmp_path / labels.format(k=k), LABELS * k, matrix)
+        else:
+            save_slices(tmp_path / labels.format(k=k), LABELS * k, matrix, f"2.{k}")
+    for k, case in zip(NUMBERS, read_cases(tmp_path), strict=True):
+        assert case.name == f"CT_PANCREAS_{k:04}"
+        assert (case.image.voxels.max() - SCAN.max(), case.labels.voxels.max()) == (k, 2 * k)
+
+
+def test_one_labelled_patient_among_many(tmp_path):
+    fill(tmp_path, "s{k}/ct")
+    fill(tmp_path, "s{k}/ct", "s{k}/masks/a", "s{k}/masks/b", numbers=(2,))
+    assert read_cases(tmp_path).image_paths == (tmp_path / "s2/ct.nii",)
+
+
+def test_a_picture_cannot_label_a_volume(tmp_path):
+    fill(tmp_path, "a{k}", numbers=(1,))
+    Image.fromarray(LABELS[..., 2]).save(tmp_path / "a1_mask.png")
+    with pytest.raises(JointPriorError, match="one picture with no position"):
+        read_cases(tmp_path)[0]
+
+
+def calls_made(function, *arguments):
+    """Count calls rather than seconds, which a busy machine would spoil."""
+    with cProfile.Profile() as profile:
+        function(*arguments)
+    return sum(entry.callcount for entry in profile.getstats())
+
+
+@pytest.mark.parametrize("layout", ["masks", "kits", "bids", "lits", "pancreas"])
+def test_ten_times_the_files_are_ten_times_the_work(tmp_path, monkeypatch, layout):
+    monkeypatch.setattr(layouts, "_role_by_content", lambda *_: "image")
+    work = []
+    for count in (20, 200):
+        for name in (form.format(k=k) for form in LAYOUTS[layout] for k in range(count)):
+            (path := tmp_path / str(count) / f"{name}.nii").parent.mkdir(
+                parents=True, exist_ok=True
+            )
+            path.touch()
+        work.append([calls_made(read, tmp_path / str(count)) for read in (read_cases, find_scans)])
+    assert (np.divide(work[1], work[0]) < 12).all()
 
 
 def test_masks_without_images_are_joined_too(tmp_path):

@@ -30,15 +30,24 @@ def laid_on(image: Volume, labels: V) -> V:
         steps = np.linalg.solve(image.in_slicer, labels.voxel_to_ras)
         if np.allclose(steps, affine(np.eye(3), np.rint(steps[:3, 3])), rtol=0, atol=1e-3):
             return replace(labels, voxel_to_ras=image.voxel_to_ras @ steps)
+    if _is_picture(labels) and 1 in labels.shape and 1 not in image.shape:
+        raise JointPriorError(
+            "it is one picture with no position, and its scan is a volume. Stack the slices' masks "
+            "in Slicer, and save them as one NRRD."
+        )
     _check_geometry(labels, image)
     return labels
 
 
+def _is_picture(volume: Volume) -> bool:
+    path = volume.path if isinstance(volume, StoredVolume) else None
+    return path is not None and suffix_of(path) in PICTURE_SUFFIXES
+
+
 def _is_picture_of(image: Volume, labels: Volume) -> bool:
-    path = labels.path if isinstance(labels, StoredVolume) else None
     upright = np.allclose(image.voxel_to_ras[:3, :3] / image.spacing, LPS_TO_RAS[:3, :3])
     is_dicom = isinstance(image, StoredVolume) and bool(image.series) and image.shape[2] == 1
-    return path is not None and suffix_of(path) in PICTURE_SUFFIXES and (upright or is_dicom)
+    return _is_picture(labels) and (upright or is_dicom)
 
 
 def _agree(image: Volume, labels: Volume) -> bool:

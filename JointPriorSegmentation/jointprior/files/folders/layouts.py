@@ -11,12 +11,12 @@ from ...errors import JointPriorError
 from ..dicom.series import grouped
 from ..images import read_image
 from ..labels import segments_of
-from ..paths import case_keys, listing
+from ..paths import PICTURE_SUFFIXES, TIFF_SUFFIXES, case_keys, listing, suffix_of
 from ..values import holds_labels
 from .pairing import paired, structure_names
 from .scans import case_names, narrowed, one_series_per_study
 from .survey import Entry, LeftOut, survey
-from .words import folder_role, further_channels, role_by_name
+from .words import folder_role, further_channels, own_role, role_by_name
 
 _HELD_OUT = re.compile(
     r"(images|labels)(ts|va|val)|(test|testing|val|valid|validation)([ _-].*|set)?"
@@ -45,9 +45,9 @@ class Layout:
 def layout_of(folder: Path, series: str = "") -> Layout:
     found = survey(folder, _shunned)
     left_out = [*found.left_out, *found.broken]
-    labels, images = _by_role(found.entries)
+    labels, images = _by_role(found.entries, left_out)
     if not labels:
-        kinds = f" Not read: {listing(_unread(left_out))}." if _unread(left_out) else ""
+        kinds = f" Not read: {listing(_unread(left_out), 3)}." if _unread(left_out) else ""
         raise JointPriorError(
             f"{folder}: it holds no labels, by name or by content.{kinds} Add them, or list the "
             "pairs in a CSV."
@@ -58,8 +58,8 @@ def layout_of(folder: Path, series: str = "") -> Layout:
     images = _candidates(images, labels, series, left_out)
     if not images:
         raise JointPriorError(f"{left_out[-1].path}: {left_out[-1].reason}.")
-    owners = paired(labels, images)
-    cases = grouped(labels, owners.get)
+    owners = _owners(labels, images, left_out)
+    cases = [_without_extras(case, left_out) for case in grouped(labels, owners.get)]
     names = case_names([owners[case[0]] for case in cases])
     has_masks = 2 * sum(len(case) > 1 for case in cases) > len(cases)
     pairs = [_pair(*each, owners[each[1][0]], has_masks) for each in zip(names, cases, strict=True)]
@@ -80,18 +80,63 @@ def _shunned(folder: Path) -> LeftOut | None:
     return None
 
 
-def _by_role(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
+def _by_role(entries: Sequence[Entry], left_out: list[LeftOut]) -> tuple[list[Entry], list[Entry]]:
     """Return the labels and the images. A file is read only if no name tells which it is."""
     roles = {entry: role_by_name(entry) for entry in entries}
+    if set(roles.values()) == {"labels"}:  # A folder called "segmentation" may hold scans too.
+        roles = {entry: "labels" if own_role(entry) == "labels" else "" for entry in entries}
     labelled = {case_keys(entry.parts[-1])[1] for entry, role in roles.items() if role == "labels"}
-    labels: list[Entry] = []
-    images: list[Entry] = []
     for entry, role in roles.items():
-        if not role and not entry.series and case_keys(entry.parts[-1])[0] not in labelled:
-            is_labels = segments_of(entry.path) or holds_labels(read_image(entry.path))
-            roles[entry] = "labels" if is_labels else "image"
-        (labels if roles[entry] == "labels" else images).append(entry)
+        if not role:
+            is_named = entry.series or case_keys(entry.parts[-1])[0] in labelled
+            roles[entry] = "image" if is_named else _role_by_content(entry, left_out)
+    labels, images = ([e for e in entries if roles[e] == role] for role in ("labels", "image"))
     return labels, images
+
+
+def _role_by_content(entry: Entry, left_out: list[LeftOut]) -> str:
+    """A file that cannot be read, such as a time series beside its frames, has no role."""
+    try:
+        is_labels = segments_of(entry.path) or holds_labels(read_image(entry.path))
+    except JointPriorError as error:
+        cause = str(error).removeprefix(f"{entry.path}: ").partition(". ")[0].rstrip(".")
+        left_out.append(LeftOut(entry.path, cause))
+        return ""
+    return "labels" if is_labels else "image"
+
+
+def _owners(
+    labels: Sequence[Entry], images: Sequence[Entry], left_out: Sequence[LeftOut]
+) -> dict[Entry, Entry]:
+    try:
+        return paired(labels, images)
+    except JointPriorError as error:
+        if not any(map(_is_picture, labels)) and len(volumes := _volumes(images)) < len(images):
+            return _owners(labels, volumes, left_out)
+        if unread := _unread(left_out):
+            raise JointPriorError(f"{error} Not used: {listing(unread, 3)}.") from error
+        raise
+
+
+def _without_extras(case: list[Entry], left_out: list[LeftOut]) -> list[Entry]:
+    """Drop snapshots of a case's labels, and the drafts in a folder below its one labelmap."""
+    kept = _volumes(case)
+    top = min(kept, key=lambda entry: len(entry.parts))
+    below = [entry for entry in kept if top.path.parent in entry.path.parent.parents]
+    if len(below) == len(kept) - 1 and structure_names(kept, None) is None:
+        kept = [top]
+    reason = "its case has other labels, which are used"
+    left_out += [LeftOut(entry.path, reason) for entry in case if entry not in kept]
+    return kept
+
+
+def _volumes(entries: Sequence[Entry]) -> list[Entry]:
+    """Pass over screenshots, unless there is nothing else."""
+    return [entry for entry in entries if not _is_picture(entry)] or list(entries)
+
+
+def _is_picture(entry: Entry) -> bool:
+    return suffix_of(entry.path) in set(PICTURE_SUFFIXES) - set(TIFF_SUFFIXES)
 
 
 def _candidates(
@@ -151,8 +196,8 @@ def _check_for_unread_scans(folder: Path, left_out: Sequence[LeftOut]) -> None:
     remedy = "For a prior of shapes alone, name a folder that holds only labels."
     if unread := _unread(left_out):
         raise JointPriorError(
-            f"{folder}: it holds labels but no scan that can be read. Not read: {listing(unread)}. "
-            f"Convert the scans to NIfTI or NRRD. {remedy}"
+            f"{folder}: it holds labels but no scan that can be read. Not read: "
+            f"{listing(unread, 3)}. Convert the scans to NIfTI or NRRD. {remedy}"
         )
     for each in folder.iterdir():
         if each.is_dir() and folder_role(each.name) == "image" and not _shunned(each):
@@ -160,4 +205,5 @@ def _check_for_unread_scans(folder: Path, left_out: Sequence[LeftOut]) -> None:
 
 
 def _unread(left_out: Sequence[LeftOut]) -> list[str]:
-    return [each.path.name for each in left_out if each.level != "info" and not each.path.is_dir()]
+    files = (each for each in left_out if each.level != "info" and not each.path.is_dir())
+    return [f"{each.path.name} ({each.reason})" for each in files]

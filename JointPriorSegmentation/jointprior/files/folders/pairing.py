@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial, reduce
+from itertools import takewhile
 from operator import and_, or_
 
 from ...errors import JointPriorError
@@ -19,6 +21,7 @@ Token = tuple[str, int | None]
 Matches = dict[Entry, list[Entry]]
 
 _MOST_SCANS = 50  # Of one patient. A folder with more is a cohort.
+_SLICERS_NAME = re.compile(r"Segmentation_\d+\.seg\.nrrd")  # Its number counts nodes, not cases.
 _PIECE = re.compile(r"[^\W_]+")
 _VERSIONS = re.compile(
     r"(rater|reader|observer|expert|annotator|manual|consensus|pred(iction)?|auto|copy|old|new|"
@@ -28,12 +31,11 @@ _VERSIONS = re.compile(
 
 def paired(labels: Sequence[Entry], images: Sequence[Entry]) -> dict[Entry, Entry]:
     """Return the image of each label file. Raise if there is none, or if several fit as well."""
-    found: Matches = {}
-    for rule in (_by_reference, _by_name, _by_containment):
-        found = {label: fits for label, fits in rule(labels, images) if fits} | found
-    # Numbers alone pair "a_1" with "b_1", so they count only where the names explain little.
-    if 2 * len(found) < len(labels):
-        found = {label: fits for label, fits in _by_numbers(labels, images) if fits} | found
+    found = _matches(labels, images)
+    if not _is_settled(found, labels):
+        masks, scans = _below_common_folder(labels), _below_common_folder(images)
+        if _is_settled(second := _matches(list(masks), list(scans)), labels):
+            found = {masks[label]: [scans[image]] for label, (image,) in second.items()}
     for label in labels:
         if len(found.get(label, ())) > 1:
             raise JointPriorError(
@@ -49,6 +51,27 @@ def paired(labels: Sequence[Entry], images: Sequence[Entry]) -> dict[Entry, Entr
                 "pairs in a CSV."
             )
     return {label: found[label][0] for label in labels}
+
+
+def _is_settled(found: Matches, labels: Sequence[Entry]) -> bool:
+    return sum(len(fits) == 1 for fits in found.values()) == len(labels)
+
+
+def _below_common_folder(entries: Sequence[Entry]) -> dict[Entry, Entry]:
+    """Map a stand-in to each entry, without the folders that all lie in, such as "1st_manual"."""
+    levels = zip(*(entry.parts[:-1] for entry in entries), strict=False)
+    depth = len(list(takewhile(lambda names: len(set(names)) == 1 < len(names), levels)))
+    return {replace(entry, parts=entry.parts[depth:]): entry for entry in entries}
+
+
+def _matches(labels: Sequence[Entry], images: Sequence[Entry]) -> Matches:
+    found: Matches = {}
+    for rule in (_by_reference, _by_name, _by_containment):
+        found = {label: fits for label, fits in rule(labels, images) if fits} | found
+    # Numbers alone pair "a_1" with "b_1", so they count only where the names explain little.
+    if 2 * len(found) < len(labels):
+        found = {label: fits for label, fits in _by_numbers(labels, images) if fits} | found
+    return found
 
 
 def structure_names(masks: Sequence[Entry], image: Entry | None) -> list[str] | None:
@@ -114,10 +137,15 @@ def _by_containment(
     """All that sets an image apart is in its label's path too, or else the other way round."""
     tokens = {entry: frozenset(_tokens(entry)) for entry in (*labels, *images)}
     own_images, own_labels = _Parts(images, tokens), _Parts(labels, tokens)
-    holders = defaultdict(list)
+    holders, numbers = defaultdict(list), _varying_numbers(images)
+    has_identifiers = len({numbers[image][:1] for image in images} - {()}) == len(images)
     for image in images:
         for label in own_labels.within(tokens[image]):
-            holders[label].append(image)
+            own = own_labels.varying[label]
+            # A bare number may turn up by chance in a date, or as the number of a series.
+            is_bare = has_identifiers and not any(word.strip("#") for word, _ in own)
+            if not is_bare or numbers[image][0] in {number for _, number in own}:
+                holders[label].append(image)
     for label in labels:
         fits = own_images.within(tokens[label])
         most = max((len(own_images.varying[image]) for image in fits), default=0)
@@ -136,6 +164,10 @@ def _by_numbers(
         for masks in _index(labels, lambda e: tuple(word for word, _ in _tokens(e))).values():
             keys |= {e: own for e, own in _varying_numbers(masks).items() if len(keys[e]) > 1}
     index = _index(images, keys.get)
+    if not any(keys[label] in index for label in labels):
+        # An export adds dates and series numbers after the patient's number.
+        first = _index(images, lambda image: keys[image][:1])
+        index = first if all(keys[label] in first for label in labels) else index
     return ((label, index.get(keys[label], []) if keys[label] else []) for label in labels)
 
 
@@ -169,6 +201,8 @@ class _Parts:
 def _neighbours(label: Entry, images: _Parts) -> list[Entry]:
     """Return the scans of a label's own patient folder, if their names do not contradict it."""
     own = {word: number for word, number in _tokens(label) if number is not None}
+    if _SLICERS_NAME.fullmatch(label.path.name):
+        own.pop("", None)
     words = {word for word, _ in _tokens(label)}
     fits = (
         images.by_folder.get(_folder(label), [])

@@ -145,11 +145,11 @@ def case_names(entries: Sequence[Entry]) -> list[str]:
     """Return each case's shortest name that no other case has, whatever the letter case."""
     choices = [_names(entry) for entry in entries]
     names = [each[0] for each in choices]
-    for level in (1, 2, 3):
+    for level in range(1, 6):
         counts = Counter(name.casefold() for name in names)
         for index, name in enumerate(names):
             if counts[name.casefold()] > 1:
-                names[index] = choices[index][level] if level < 3 else f"{name}_{index + 1}"
+                names[index] = choices[index][level] if level < 5 else f"{name}_{index + 1}"
     return names
 
 
@@ -171,7 +171,7 @@ def _study(entry: Entry) -> object:
     return entry.series.header.study, top or (is_volume and entry.path)
 
 
-def _names(entry: Entry) -> tuple[str, str, str]:
+def _names(entry: Entry) -> tuple[str, ...]:
     *above, own = entry.parts
     folders = [part for part in above if not folder_role(part)]
     if not folders or (not entry.series and folders[0] in own):
@@ -185,4 +185,6 @@ def _names(entry: Entry) -> tuple[str, str, str]:
     if entry.series:
         header = entry.series.header
         mark = re.sub(r"[^\w-]+", "_", f"{header.study[0]} {header.number}{entry.series.part}")
-    return short, whole, f"{whole}_{mark.strip('_')}".rstrip("_")
+    # An export's patients may lie a folder or two down, above their studies and series.
+    longer = ("_".join(entry.parts[:count]) if entry.series else whole for count in (2, 3))
+    return short, *longer, whole, f"{whole}_{mark.strip('_')}".rstrip("_")

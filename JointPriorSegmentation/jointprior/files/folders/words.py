@@ -16,10 +16,13 @@ from .survey import Entry
 
 _SPLIT = "(tr|ts|va|val)?"
 _LABEL_WORD = re.compile(
-    rf"(d?segs?|segmentations?|labels?|labelmaps?|lbls?|masks?|gts?|(ground)?truths?|annotations?){_SPLIT}"
+    rf"(d?segs?|segmentations?|labels?|labelmaps?|lbls?|masks?|msks?|gts?|(ground)?truths?|annotations?){_SPLIT}"
 )
 _IMAGE_WORD = re.compile(rf"(images?|imgs?|imaging|scans?|volumes?|vols?){_SPLIT}")
-_FILLERS = ("ground", "train", "training", "test", "val", "data", "manual", "final", "nii")
+_FILLERS = (
+    *("ground", "train", "training", "test", "val", "data", "manual", "final"),
+    *("nii", "nifti", "nrrd", "png", "dicom", "dcm"),
+)
 _CHANNEL = re.compile(r"(.+)_(0\d{3})")
 
 
@@ -40,6 +43,13 @@ def folder_role(name: str) -> str:
     return _role(words) if all(map(is_role_word, words)) else ""
 
 
+def own_role(entry: Entry) -> str:
+    """Return what a file's kind or its own name says, whatever folder it lies in."""
+    if entry.annotation or suffix_of(entry.path) in SEGMENTATION_SUFFIXES:
+        return "labels"
+    return _role(words_of(entry.parts[-1]))
+
+
 def role_by_name(entry: Entry) -> str:
     """Return "labels", "image", or "" if the path says neither or both."""
     if entry.annotation or suffix_of(entry.path) in SEGMENTATION_SUFFIXES:
@@ -47,7 +57,7 @@ def role_by_name(entry: Entry) -> str:
     folders = [folder_role(part) for part in entry.parts[:-1]]
     if folders[-1:] == ["labels"]:
         return "labels"
-    own = _role(words_of(entry.parts[-1]))
+    own = own_role(entry)
     around = next(filter(None, reversed(folders)), "")
     return "" if own and around and own != around else own or around
 
