@@ -1,6 +1,6 @@
 """The two methods that need no training set.
 
-python Testing/benchmarks/mixtures.py [adaptive] [heads] [carotid] [tissues] [threshold_level_set]
+python Testing/benchmarks/mixtures.py [adaptive] [heads] [clicks] [tissues] [threshold_level_set]
 """
 
 import harness as h
@@ -10,7 +10,6 @@ import SimpleITK as sitk
 from jointprior import Atlas, Seeds, Volume
 from jointprior.files import read_image
 from jointprior.imaging.arrays import bounding_box
-from jointprior.phantoms import carotid_case
 from jointprior.validation.metrics import compare_masks
 
 WHITE_MATTER = 150  # BrainWeb states its noise as a share of this grey.
@@ -69,14 +68,28 @@ def heads():
         )
 
 
-def carotid():
-    h.heading("simulation", "Dice", "Dice beyond the fork", "warnings")
-    for seed in (1, 2, 3):
-        case, box = carotid_case(seed)
-        run = h.converged(case.image, method="adaptive", seeds=Seeds(regions=box))
-        found, truth = run.labels().voxels > 0, case.labels.voxels > 0
-        branches = [dice(found[side, :, 70:], truth[side, :, 70:]) for side in np.s_[:55, 55:]]
-        h.row(seed, f"{dice(found, truth):.3f}", h.slashed(branches), len(run.warnings()))
+def one_click(name, labels):
+    """Each structure has a run of its own, from its click in `test/seeds` and with no settings."""
+    cases = h.cases(name, "test")
+    h.heading(f"`{name}`", "mean Dice", "median", "worst", "under 0.7 / warned", "CPU s")
+    for title, label in labels.items():
+        scores, warned, seconds = [], [], []
+        for case in (each for each in cases if (each.labels.voxels == label).any()):
+            points = {int(key): each for key, each in h.clicks(name, case).points.items()}
+            with h.cpu(seconds):
+                run = h.converged(case.image, method="adaptive", seeds=Seeds({1: points[label]}))
+            scores.append(dice(run.labels().voxels > 0, case.labels.voxels == label))
+            warned.append(scores[-1] < 0.7 and bool(run.warnings()))
+        figures = (f"{each(scores):.3f}" for each in (np.mean, np.median, np.min))
+        failed = f"{np.less(scores, 0.7).sum()} / {sum(warned)}"
+        h.row(title, *figures, failed, f"{np.mean(seconds):.1f}")
+
+
+def clicks():
+    one_click("carotid", {"lumen": 1})
+    one_click("abdomen-ct", {"liver": 6, "spleen": 1, "right kidney": 2, "left kidney": 3})
+    one_click("heart-2d", {"right ventricle": 1, "left ventricle": 3})
+    one_click("echo", {"left ventricle": 1, "left atrium": 3})
 
 
 def tissues():
@@ -122,4 +135,4 @@ def threshold_level_set():
 
 
 if __name__ == "__main__":
-    h.chosen([threshold_level_set, adaptive, heads, carotid, tissues])
+    h.chosen([threshold_level_set, adaptive, heads, clicks, tissues])

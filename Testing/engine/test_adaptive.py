@@ -33,8 +33,8 @@ def rooms():
 
 def target():
     """In Hounsfield units: a square of 900 pixels at 40, in one of 2,500 at 200, in fat and air."""
-    grey = np.full((300, 300), -1000.0)
-    grey[:130, :130], grey[40:90, 40:90], grey[50:80, 50:80] = -100, 200, 40
+    grey = np.full((130, 130), -1000.0)
+    grey[15:115, 15:115], grey[40:90, 40:90], grey[50:80, 50:80] = -100, 200, 40
     return noisy(grey)
 
 

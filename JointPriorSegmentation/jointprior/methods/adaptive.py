@@ -302,7 +302,7 @@ ADAPTIVE = Method(
         ],
         smoothness=1.0,
         shape_weight=0.6,
-        reach=200,
+        reach=300,
         max_steps=1000,
         tolerance=0.1,
     ),

@@ -131,7 +131,10 @@ def room_around(window: Window, claims: Sequence[Claim], points: Array) -> Box:
 
 
 def _shared_out(beliefs: Sequence[Array], seeds: Sequence[Array], window: Window) -> list[Array]:
-    """Give a voxel that several territories hold to the one with the nearest seed."""
+    """Give a voxel that several territories hold to the least product of size and distance.
+
+    The distance is to its seed. The size counts because the larger one is likelier to have leaked.
+    """
     held = [each > 0.5 for each in beliefs]
     disputed = np.asarray(np.sum(held, axis=0, dtype=np.uint8) > 1)
     if disputed.any():
@@ -139,7 +142,9 @@ def _shared_out(beliefs: Sequence[Array], seeds: Sequence[Array], window: Window
 
         image, points = window.image, window.image.points(disputed).T
         gaps = [
-            np.where(own[disputed], KDTree(image.points(seed).T).query(points)[0], np.inf)
+            np.where(
+                own[disputed], own.sum() * KDTree(image.points(seed).T).query(points)[0], np.inf
+            )
             for own, seed in zip(held, seeds, strict=True)
         ]
         winner = np.argmin(gaps, axis=0)

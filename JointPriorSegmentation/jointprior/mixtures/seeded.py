@@ -24,6 +24,16 @@ _WIDEST_CLICK = 7
 _MOST_KEPT = 40
 # Searches for a territory that holds no outside click. Each may uncover a click that the last left.
 _MOST_SEARCHES = 3
+# Of a territory's size. An outside click that lies less deep only mends the outline where it is.
+_DEEP = 0.05
+# Voxels: the least such depth.
+_LEAST_DEEP = 2.0
+# The logarithm of the vote that an outline may lose by avoiding outside clicks. One that loses more
+# has lost part of the structure too.
+_WORSE = 2.0
+# Times the sum of their interquartile ranges: two greys this far apart are two tissues. The two
+# halves of one Gaussian lie 0.8 apart.
+_APART = 1.5
 # The probability of the voxels that a front passes, as on the coarse grids that it travels on.
 _SURE = 0.7
 # The share of a territory that such a front must reach. Its rim is less sure than that.
@@ -57,6 +67,20 @@ class Claim(NamedTuple):
             held |= votes.contains(points) & (votes.sample(points) > 0.5)
         return held
 
+    def engulfs(self, points: Array) -> Array:
+        """Mark the positions (axis, point) that lie deep in some territory, as in a leak."""
+        deep = np.zeros(points.shape[1], bool)
+        for votes in (each.votes for each in self.territories if self.holds(points).any()):
+            inside = votes.values > 0.5
+            size = (inside.sum() * votes.spacing.prod()) ** (1 / votes.ndim)
+            depth = votes.holding(ndimage.distance_transform_edt(inside, votes.spacing))
+            least = max(_DEEP * size, _LEAST_DEEP * votes.spacing.min())
+            deep |= votes.contains(points) & (depth.sample(points) > least)
+        return deep
+
+    def merit(self) -> float:
+        return float(np.mean([each.merit for each in self.territories] or [-np.inf]))
+
     def grey(self) -> GreyRange:
         lows, highs = np.transpose([each.grey for each in self.territories] or [GreyRange(0, 1)])
         return GreyRange(float(lows.min()), float(highs.max()))
@@ -79,15 +103,21 @@ class Seeded:
         """Return the voxels that a structure must be told to leave, as `claim` takes them.
 
         They are those of the outside `clicks` (axis, voxel), and of the other structures' seeds,
-        that it would otherwise hold. A click elsewhere says nothing about its neighbours.
+        that would lie deep in it, as long as a fair outline avoids them.
         """
         others = [p for k, each in enumerate(self._pieces) if k != index for p in each]
         voxels = np.column_stack([clicks, *(each[:, each.shape[1] // 2] for each in others)])
         held, outside = np.zeros(voxels.shape[1], bool), cast(Voxels, ())
+        claim = first = yield from self.claim(index)
         for _ in range(_MOST_SEARCHES):
-            claim = yield from self.claim(index, outside)
-            held |= claim.holds(transform(self._image.matrix, voxels))
-            outside = tuple(sorted(map(tuple, voxels.T[held].tolist())))
+            held |= claim.engulfs(transform(self._image.matrix, voxels))
+            wanted = tuple(sorted(map(tuple, voxels.T[held].tolist())))
+            if wanted == outside:
+                break
+            claim = yield from self.claim(index, wanted)
+            if claim.merit() < first.merit() - _WORSE and not self._parts_greys(first, claim):
+                break
+            outside = wanted
         return outside
 
     def claim(self, index: int, outside: Voxels = (), grey: GreyRange | None = None) -> Task[Claim]:
@@ -119,6 +149,17 @@ class Seeded:
         everything = self.calm.holding(np.ones(self.calm.shape, np.float32))
         parts = [curves_around(self.calm, votes) for votes in regions or [everything]]
         return Curves(*np.sum(parts, axis=0))
+
+    def _parts_greys(self, whole: Claim, part: Claim) -> bool:
+        """Tell whether what a claim has given up is a tissue of another grey."""
+        corners = np.hstack([each.votes.corners() for each in whole.territories])
+        near = self.calm.cropped(self.calm.box_around(corners))
+        kept = part.votes_on(near) > 0.5
+        sides = near.values[kept], near.values[(whole.votes_on(near) > 0.5) & ~kept]
+        if not all(side.size for side in sides):
+            return False
+        low, middle, high = np.transpose([np.quantile(side, [0.25, 0.5, 0.75]) for side in sides])
+        return bool(np.ptp(middle) > _APART * (high - low).sum())
 
     def _search(self, index: int, outside: Voxels, grey: GreyRange | None) -> Task[Claim]:
         image, pieces = self.calm, self._pieces[index]

@@ -4,11 +4,12 @@ A click shows one grey value, but not how far the tissue's values spread. Too na
 inside the tissue, and too wide a one takes in its neighbours. So several are flooded, and each
 outline votes with the weight
 
-    edge^5 / (surface^5 speed^4 spread^3),
+    size^2 edge^6 / (surface^7 speed^4 spread^3),
 
-where `edge` is the geometric mean of the grey step across it, `surface` is its area for its volume,
-`speed` is the share of it that is still open, and `spread` is the deviation of the grey inside it.
-The powers are tuned on simulated clicks in training cases, and are the same for every scan.
+where `size` is its width, `edge` is the geometric mean of the grey step across it, `surface` is its
+area for its volume, `speed` is the share of it that is still open, and `spread` is the deviation of
+the grey inside it. The powers are tuned on simulated clicks in training cases of ultrasound, CT
+and MR, and are the same for every scan.
 """
 
 from __future__ import annotations
@@ -32,7 +33,9 @@ _TRIALS = (
     (0.32, 0.32),
 )
 # The powers of edge, surface, speed and spread in a vote.
-_POWERS = np.array([5.0, -5.0, -4.0, -3.0])
+_POWERS = np.array([6.0, -7.0, -4.0, -3.0])
+# The power of size. Without it, one grain of speckle is a better outline than the chamber it is in.
+_SIZE_POWER = 2.0
 # Added to edge and spread (in contrasts) and to speed, so that no zero decides a vote alone.
 _FLOORS = np.array([0.01, 0.0, 0.07, 0.02])
 # The logarithm of the vote that an outline loses for having passed a neck.
@@ -41,11 +44,17 @@ _PAST_NECK = 3.5
 _DISOBEYING = 5.0
 # Voxels around a seed in which the first contrast is measured, by dimension.
 _SURROUNDINGS = {2: 55, 3: 20}
-# The first range reaches this many of the seed's deviations, and this many contrasts, each way.
-_FIRST_DEVIATIONS, _FIRST_CONTRASTS = 2.0, 0.1
-# A contrast is 1.6 times this quantile of the grey differences around a region. The largest stay
-# out, since in CT the lung would make every soft tissue look alike.
-_CONTRAST_QUANTILE = 0.75
+# The first range reaches this many of the seed's deviations each way, to hold its noise.
+_FIRST_DEVIATIONS = 2.0
+# It also reaches this share of the ninth decile of the grey differences around the seed.
+_FIRST_CONTRAST = 0.14
+# A region's contrast is this times the upper quartile of the grey differences around it. Nearly
+# all its neighbours then lie within one contrast.
+_CONTRAST = 1.6
+# On the scale of 0 to 1. A smaller difference of grey is no contrast.
+_LEAST_CONTRAST = 0.01
+# Times the upper quartile of the nearer differences. In CT, fat lies within this and air beyond.
+_FAR = 2.5
 # A Gaussian's standard deviation, over its median absolute deviation.
 _MAD_TO_DEVIATION = 1.48
 # Voxels beyond a seed that are mostly of its own tissue, and show how its grey varies.
@@ -60,6 +69,13 @@ _WORKING_SIZE = {2: 100, 3: 36}
 _ROUNDING = 0.02
 # Voxels: the least such smoothing.
 _LEAST_ROUNDING = 0.8
+# The share of the votes that are split. From here on, the image does not decide the fine shape.
+_FULL_DOUBT = 0.03
+# The votes are then smoothed over this share of the region's depth, which spares thin ones. It
+# stands for the paper's higher curvature weight on ultrasound.
+_DOUBT_ROUNDING = 0.15
+# Smoothing shrinks a convex region, so the smoothed votes are raised by this share.
+_SHRINKAGE = 0.14
 
 
 class Territory(NamedTuple):
@@ -69,6 +85,8 @@ class Territory(NamedTuple):
     """The range whose outline had most votes."""
     enclosed: bool
     """Whether the floods slowed down at all."""
+    merit: float
+    """The logarithm of the best outline's vote, on a scale that all searches of an image share."""
 
 
 class _Outline(NamedTuple):
@@ -98,6 +116,8 @@ def find_territory(
     if not painted and outline.inside.any():
         core[:] = np.median(working.values[outline.box][outline.inside])
     contrast = _contrast(working, outline, float(core.mean()))
+    # An edge to air is no better than an edge to fat.
+    working = working.holding(working.values.clip(core[0] - contrast, core[1] + contrast))
 
     trials = [] if grey else _trial_ranges(core, contrast, limits)
     found = [(halt, first_range) for halt in first]
@@ -114,17 +134,18 @@ def find_territory(
     shares = softmax(scores)
     speed = shares @ [halt.speed for halt, _ in found]
     winner = found[int(shares.argmax())][1]
-    return Territory(_tally(working, outlines, shares), winner, bool(speed < SLOW))
+    merit = max(scores) + (_POWERS[0] + _POWERS[3]) * np.log(contrast)
+    return Territory(_tally(working, outlines, shares), winner, bool(speed < SLOW), merit)
 
 
 def _first_range(image: Raster, source: Array, core: Array) -> GreyRange:
     values = image.values[tuple(source)]
     reach = _SURROUNDINGS[image.ndim]
     around = image.values[tuple(slice(max(a.min() - reach, 0), a.max() + reach, 2) for a in source)]
-    contrast = 1.4 * np.quantile(np.abs(around - core.mean()), 0.9)
-    beyond = np.abs(values - values.clip(*core))
-    deviation = _MAD_TO_DEVIATION * np.median(beyond)
-    width = max(_FIRST_DEVIATIONS * deviation + _FIRST_CONTRASTS * contrast, 1e-3)
+    deviation = _MAD_TO_DEVIATION * np.median(np.abs(values - values.clip(*core)))
+    differences = _without_far(np.abs(around - core.mean()), _OTHER_GREY * deviation)
+    contrast = _FIRST_CONTRAST * np.quantile(differences, 0.9)
+    width = max(_FIRST_DEVIATIONS * deviation + contrast, 1e-3)
     return GreyRange(core[0] - width, core[1] + width)
 
 
@@ -180,8 +201,20 @@ def _contrast(image: Raster, outline: _Outline, grey: float) -> float:
     inside = np.zeros(image.values[box].shape, bool)
     inside[_within(outline.box, box)] = outline.inside
     shell = image.values[box][ndimage.maximum_filter(inside, 2 * depth + 1) & ~inside]
-    difference = np.quantile(np.abs(shell - grey), _CONTRAST_QUANTILE) if shell.size else 0
-    return max(1.6 * float(difference), 0.01)
+    upper = np.quantile(_without_far(np.abs(shell - grey), 0), 0.75) if shell.size else 0
+    return max(_CONTRAST * float(upper), _LEAST_CONTRAST)
+
+
+def _without_far(differences: Array, noise: float) -> Array:
+    """Drop differences of grey that lie far beyond the rest, as air does beside soft tissue."""
+    ordered = np.sort(differences[differences > max(noise, _LEAST_CONTRAST)])
+    count = (ordered.size + 1) // 3
+    while count:
+        reached = int(np.searchsorted(ordered, _FAR * ordered[count * 3 // 4], "right"))
+        if reached <= count:
+            return np.asarray(differences[differences <= ordered[count - 1]])
+        count = reached
+    return differences
 
 
 def _score(image: Raster, outline: _Outline, halt: Halt, contrast: float, outside: Array) -> float:
@@ -202,7 +235,8 @@ def _score(image: Raster, outline: _Outline, halt: Halt, contrast: float, outsid
         near.values[inside].std() / contrast,
     )
     logs = [np.log(each + floor).mean() for each, floor in zip(measures, _FLOORS, strict=True)]
-    score = float(_POWERS @ logs) - _PAST_NECK * halt.past_neck
+    size = np.log(inside.sum() * near.spacing.prod()) / near.ndim
+    score = float(_POWERS @ logs + _SIZE_POWER * size) - _PAST_NECK * halt.past_neck
     outside = outside[:, near.contains(outside)]
     if outside.size:
         deep = near.holding(ndimage.minimum_filter(inside, 3).astype(np.float32))
@@ -211,13 +245,21 @@ def _score(image: Raster, outline: _Outline, halt: Halt, contrast: float, outsid
 
 
 def _tally(image: Raster, outlines: Sequence[_Outline], shares: Array) -> Raster:
+    """Add up the votes, and round their sum off as far as they disagree."""
     votes = np.zeros(image.shape, np.float32)
     for outline, share in zip(outlines, shares, strict=True):
         votes[outline.box] += np.float32(share) * outline.inside
     # Outlines that agree on little still have a common part.
     votes /= max(float(votes.max()), 1e-6)
     box = bounding_box(votes > 0.1) or outlines[0].box
-    return image.holding(votes).cropped(grown(box, 2, image.shape))
+    kept = votes[box]
+    doubt = min(float((kept * (1 - kept)).sum() / max(kept.sum(), 1)) / _FULL_DOUBT, 1)
+    depth = ndimage.distance_transform_edt(np.pad(kept > 0.5, 1), image.spacing).max()
+    blur = doubt * _DOUBT_ROUNDING * depth
+    near = image.holding(votes).cropped(grown(box, 2 + blur / image.spacing, image.shape))
+    if blur > 0.3 * image.spacing.min():
+        near = near.holding(np.minimum(near.blurred(blur).values * (1 + doubt * _SHRINKAGE), 1))
+    return near
 
 
 def _within(box: Box, outer: Box) -> Box:
