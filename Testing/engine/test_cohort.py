@@ -174,6 +174,15 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed(study, ser
     assert contents(tmp_path) == contents(serial)
 
 
+def test_a_scheduler_that_stops_ends_the_wait(monkeypatch):
+    monkeypatch.setattr(dask_side, "_CONNECT_SECONDS", 1)
+    with local_cluster(1, processes=False) as cluster:
+        ends = dask_side.on_cluster([partial(time.sleep, 0.2)] * 30, cluster.scheduler_address)
+        assert next(ends)[1] is None
+    rest = [end for _, end in ends]
+    assert len(rest) == 29 and "the cluster failed" in str(rest[-1])
+
+
 @pytest.mark.parametrize("scheme", ["tcp", "mistyped"])
 def test_an_absent_scheduler_gets_one_line(study, tmp_path, command, monkeypatch, scheme):
     pytest.importorskip("distributed")

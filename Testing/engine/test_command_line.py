@@ -1,6 +1,7 @@
 """The commands, on single scans."""
 
 import json
+import os
 import re
 import shutil
 from functools import partial
@@ -237,7 +238,7 @@ def test_a_users_error_is_one_line_and_changes_nothing(command, tmp_path, argume
     before = contents()
     status, printed, complaints = command(*arguments.split())
     assert (status, printed, complaints.count("\n")) == (2, "", 1)
-    assert cause in complaints and contents() == before
+    assert cause in complaints.replace(os.sep, "/") and contents() == before
 
 
 def test_a_link_to_an_input_is_an_input(command, tmp_path):

@@ -222,7 +222,9 @@ def test_two_raters_are_not_two_structures(tmp_path):
         read_cases(tmp_path)
 
 
-@pytest.mark.parametrize("heading", ["", "Image path;Mask\n", "My cases\n\nimage;label;site\n"])
+@pytest.mark.parametrize(
+    "heading", ["", "CT;Mask\n", "Image path;Mask\n", "My cases\n\nimage;label;site\n"]
+)
 def test_a_table_pairs_what_names_cannot(tmp_path, heading):
     fill(tmp_path, "a/x{k}", "b/y{k}")
     rows = "".join(f"a\\x{k}.nii; {tmp_path}/b/y{k}.nii\n" for k in NUMBERS)
@@ -231,6 +233,15 @@ def test_a_table_pairs_what_names_cannot(tmp_path, heading):
     (tmp_path / "a/x2.nii").unlink()
     with pytest.raises(JointPriorError, match=r"pairs\.csv: row \d names 'a.x2\.nii'"):
         read_cases(table)
+
+
+def test_a_table_with_two_scans_and_names_spelled_as_on_macos(tmp_path):
+    fill(tmp_path, "Zoë{k}", "m{k}")
+    rows = "".join(f"other.nii,Zoe\u0308{k}.nii,m{k}.nii\n" for k in NUMBERS)
+    (table := tmp_path / "pairs.csv").write_text(f"T1,T2,mask\n{rows}", "utf-8")
+    with pytest.raises(JointPriorError, match="could be T1 and T2"):
+        read_cases(table)
+    assert_paired(read_cases(table, series="t2"))
 
 
 def test_nnunet_channels_held_out_scans_and_ignored_voxels(tmp_path):

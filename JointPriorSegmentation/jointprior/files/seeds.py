@@ -142,7 +142,10 @@ def _control_points(markup: dict[str, Any]) -> Iterator[tuple[str, Array]]:
             raise JointPriorError(f"'{status}' is no positionStatus. Use {', '.join(_STATUSES)}.")
         if status == "defined":
             x, y, z = point["position"]
-            yield str(point.get("label", "")), np.array([x, y, z], float) * _to_ras(markup)
+            yield (
+                "" if point.get("label") is None else str(point["label"]),
+                np.array([x, y, z], float) * _to_ras(markup),
+            )
 
 
 def _box(markup: dict[str, Any]) -> Volume:

@@ -54,8 +54,13 @@ def stored_frames(path: Path, dataset: Any) -> Array:
     if is_grey or "SegmentSequence" in dataset:
         try:
             return np.reshape(dataset.pixel_array, shape)
-        except (NotImplementedError, RuntimeError):  # pydicom has no decoder for this compression.
-            return _decoded_by_gdcm(path, dataset).reshape(shape)
+        except Exception as error:
+            # pydicom lacks some decoders, and which error says so depends on its release.
+            if (
+                isinstance(error, MemoryError)
+                or not dataset.file_meta.TransferSyntaxUID.is_compressed
+            ):
+                raise
     return _decoded_by_gdcm(path, dataset).reshape(shape)
 
 

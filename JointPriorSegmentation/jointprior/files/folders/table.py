@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import JointPriorError
 from ..dicom.series import grouped
-from ..paths import blaming, stem_of
+from ..paths import VOLUME_SUFFIXES, blaming, listing, stem_of, suffix_of
 from ..text import read_text, split_rows
 from .layouts import Layout, Pair
 from .pairing import structure_names
@@ -27,7 +28,7 @@ _TITLES = {
 def layout_in(table: Path, series: str = "") -> Layout:
     """Read rows of an image and its labels. Rows that repeat an image are masks of structures."""
     with blaming(table):
-        rows = _records(split_rows(read_text(table).split("\n")), table.parent)
+        rows = _records(split_rows(read_text(table).split("\n")), table.parent, series)
         cases = grouped(
             rows, lambda row: (row["image"] or row["name"] or row["labels"], row["series"])
         )
@@ -37,16 +38,17 @@ def layout_in(table: Path, series: str = "") -> Layout:
         return Layout(tuple(pairs))
 
 
-def _records(rows: Sequence[Sequence[str]], folder: Path) -> list[dict[str, str]]:
+def _records(rows: Sequence[Sequence[str]], folder: Path, series: str) -> list[dict[str, str]]:
     headings = (number for number, row in enumerate(rows) if "labels" in _columns(row))
     start = next(headings, -1)
     columns = {"image": 0, "labels": 1} if start < 0 else _columns(rows[start])
+    images = {} if "image" in columns else _untitled_images(rows[start:], columns, series)
     records = []
     for number, row in enumerate(rows[start + 1 :], start + 2):
         if not any(row) or row[0].startswith("#") or (start >= 0 and _columns(row) == columns):
             continue
         cells = dict(enumerate(row))
-        record = {key: cells.get(columns.get(key, -1), "") for key in _TITLES}
+        record = {key: cells.get((columns | images).get(key, -1), "") for key in _TITLES}
         if not record["labels"]:
             raise JointPriorError(f"row {number} names no labels. Give it columns image and label.")
         for key in filter(record.get, ("image", "labels")):
@@ -67,9 +69,27 @@ def _columns(row: Sequence[str]) -> dict[str, int]:
     }
 
 
+def _untitled_images(
+    rows: Sequence[Sequence[str]], columns: dict[str, int], series: str
+) -> dict[str, int]:
+    """Find a column of scans under a heading such as "CT", or the prior would lack them."""
+    heading, first = rows[0], next(filter(any, rows[1:]), ())
+    found = {
+        title: index
+        for index, (title, cell) in enumerate(zip(heading, first, strict=False))
+        if index not in columns.values()
+        if suffix_of(Path(cell)) in VOLUME_SUFFIXES or re.search(r"[^\W\d][/\\]\w", cell)
+    }
+    chosen = [title for title in found if title.casefold() == series.casefold()] or list(found)
+    if len(chosen) > 1:
+        raise JointPriorError(f"its scans could be {listing(chosen)}. Choose one with --series.")
+    return {"image": found[title] for title in chosen}
+
+
 def _located(text: str, folder: Path, row: int) -> Path:
-    """A path counts from the table's folder. It may have been written on Windows."""
-    for spelling in (text, text.replace("\\", "/")):
+    """A path counts from the table's folder. It may have been written on Windows or macOS."""
+    forms = (text, *(unicodedata.normalize(form, text) for form in ("NFC", "NFD")))
+    for spelling in (each for form in forms for each in (form, form.replace("\\", "/"))):
         if (path := folder / Path(spelling).expanduser()).exists():
             return path
     raise JointPriorError(
