@@ -1,7 +1,7 @@
 # Each target sets up what it needs in .venv, from nothing but Python 3.10 or later.
 PYTHON ?= python3
 VENV ?= .venv
-BIN = $(VENV)/bin
+BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 # The NumPy and SciPy that each Slicer release ships.
@@ -38,9 +38,10 @@ $(VENV)/.base: pyproject.toml
 	$(PIP) --editable . $(PINS)
 	touch $@
 
+# slicer-core has no wheel for some machines. That is allowed on a desk, and fails the job in CI.
 $(VENV)/.test: $(VENV)/.base
 	$(PIP) --editable ".[test]" $(PINS)
-	$(PIP) --editable ".[scene]" $(PINS) || echo "No slicer-core here, so Testing/scene will skip."
+	$(PIP) --editable ".[scene]" $(PINS) $(if $(CI),,|| echo "No slicer-core here: Testing/scene will skip.")
 	touch $@
 
 $(VENV)/.lint: $(VENV)/.base

@@ -35,6 +35,30 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: make ${{ matrix.target }}
+      - name: Fail if slicer-core does not load, since the scene tests would have skipped
+        run: .venv*/bin/python -c "import slicer"
+
+  other-systems:
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-2022, macos-14]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      # One command to a step, since PowerShell reports only the last one's failure.
+      - name: The README's install
+        run: python -m pip install .
+      - name: The README's demo
+        run: python -m jointprior demo
+      - run: python -m pip install --editable ".[test,scene]"
+      - name: Fail, rather than skip the scene tests, if slicer-core does not load
+        run: python -c "import slicer"
+      - run: python -m pytest --numprocesses 2 --dist loadfile
 
   desktop:
     runs-on: ubuntu-24.04
