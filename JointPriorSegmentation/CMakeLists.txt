@@ -20,6 +20,7 @@ set(MODULE_PYTHON_SCRIPTS
   JointPriorLib/panels/correcting.py
   JointPriorLib/panels/effect.py
   JointPriorLib/panels/effort.py
+  JointPriorLib/panels/histogram.py
   JointPriorLib/panels/inputs.py
   JointPriorLib/panels/learning.py
   JointPriorLib/panels/modules.py

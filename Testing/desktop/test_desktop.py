@@ -24,6 +24,7 @@ SCENARIOS = [
     for node in ast.parse(path.read_bytes()).body
     if isinstance(node, ast.FunctionDef) and node.name.startswith("check_")
 ]
+SILENCE = 600  # seconds
 
 pytestmark = pytest.mark.skipif(
     not (SLICER and shutil.which("xvfb-run") and shutil.which("xdotool")),
@@ -31,11 +32,21 @@ pytestmark = pytest.mark.skipif(
 )
 
 
+def ending(process, log):
+    """Wait for as long as scenarios keep ending, however busy the machine is."""
+    size = -1
+    while size < (size := log.stat().st_size):
+        with suppress(subprocess.TimeoutExpired):
+            return process.wait(timeout=SILENCE)
+    return None
+
+
 def launch(script, folder, paths, **job):
     """Run a script in a Slicer of its own, and return the exit status and the output."""
     command = ["xvfb-run", "-a", "-s", "-screen 0 1440x900x24", SLICER, "--no-splash", "--testing"]
     command += ["--additional-module-paths", *paths] if paths else []
     environment = {key: value for key, value in os.environ.items() if "PYTHON" not in key}
+    environment["LP_NUM_THREADS"] = "0"  # Software rendering, without threads that wait for a core.
     environment["JOINTPRIOR_JOB"] = json.dumps({"folder": str(folder), **job})
     with (folder / "log.txt").open("w") as log:
         process = subprocess.Popen(
@@ -43,7 +54,7 @@ def launch(script, folder, paths, **job):
             env=environment, stdout=log, stderr=log, cwd=folder, start_new_session=True,
         )  # fmt: skip
     try:
-        status = process.wait(timeout=720)
+        status = ending(process, folder / "log.txt")
     finally:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGTERM)

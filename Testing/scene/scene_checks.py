@@ -49,3 +49,13 @@ def settle(session):
 
 def shown(session):
     return labelsOf(session.preview.node, session.state.image, session.preview.structures)
+
+
+def middleOf(labels, label):
+    return tuple(np.argwhere(labels == label).mean(axis=0).round().astype(int))
+
+
+def edgeOf(labels, label):
+    """Return a structure's last voxel along the first axis, at its middle."""
+    _, j, k = middleOf(labels, label)
+    return np.array([np.flatnonzero(labels[:, j, k] == label).max(), j, k])

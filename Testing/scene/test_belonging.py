@@ -35,17 +35,18 @@ def test_the_work_follows_the_view_and_earlier_results_are_hidden(session, phant
 
 
 def test_a_pending_preview_waits_hidden_until_the_user_decides(session, phantom):
+    session.view.estimates = True
     found = settle(session)
     other = load(session, 101)
     assert session.away is other.image and session.state.image is phantom.image
     assert not session.preview.node.GetDisplayVisibility()
-    assert session.scene.GetFirstNodeByName("Amygdala surface") is None
+    assert session.scene.GetFirstNodeByName("Amygdala shape estimate") is None
     with pytest.raises(JointPriorError, match="another scan"):
         session.run()
     session.choose(phantom.image)
     session.wait()
     assert session.preview.node.GetDisplayVisibility()
-    assert session.scene.GetFirstNodeByName("Amygdala surface") is not None
+    assert session.scene.GetFirstNodeByName("Amygdala shape estimate") is not None
 
     session.choose(other.image)
     output = session.apply()

@@ -5,7 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import vtk
-from scene_checks import centerOf, dice, labelsOf, nodeIds, paint, positionOf, settle, shown
+from scene_checks import (
+    centerOf,
+    dice,
+    edgeOf,
+    labelsOf,
+    middleOf,
+    nodeIds,
+    paint,
+    positionOf,
+    settle,
+    shown,
+)
 
 from jointprior import JointPriorError, Volume, write_labels
 from jointprior.phantoms import PHANTOM_STRUCTURES
@@ -13,16 +24,6 @@ from JointPriorLib.scene.marking import BOUNDARY, INSIDE, LOCKED, START, STROKES
 from JointPriorLib.scene.marks import Marks
 from JointPriorLib.scene.segments import newSegmentation, writeStructures
 from JointPriorLib.scene.volumes import volumeFromNode
-
-
-def middleOf(labels, label):
-    return tuple(np.argwhere(labels == label).mean(axis=0).round().astype(int))
-
-
-def edgeOf(labels, label):
-    """Return a structure's last voxel along the first axis, at its middle."""
-    _, j, k = middleOf(labels, label)
-    return np.array([np.flatnonzero(labels[:, j, k] == label).max(), j, k])
 
 
 def settled(session):

@@ -79,6 +79,10 @@ class Brush:
     def _passOn(self) -> None:
         if self.image is not None and (mask := segmentMask(self._scratch, _SEGMENT)) is not None:
             self._editor.segmentationNode().GetSegmentation().ClearSegment(_SEGMENT)
+            # The slice views do not watch the labelmap itself.
+            self._editor.segmentationNode().InvokeEvent(
+                slicer.vtkSegmentation.RepresentationModified
+            )
             self._onStroke(mask)
 
     def _beforeRemoval(self, node: Node) -> None:

@@ -18,6 +18,7 @@ from ..scene.results import newOutput
 from ..scene.segments import segmentFor, segmentMask, segmentNamed
 from ..scene.volumes import nodeToWorld, toArray, toMatrix, voxelsOf
 from .correcting import CorrectPart
+from .histogram import HistogramPart
 from .inputs import PriorPart
 from .learning import LearningPart
 from .panel import Panel
@@ -37,7 +38,8 @@ class EffectOptions:
             method.button("seedSelected", _("Use the selected segment as a seed"), tip, self._seed)
         )
         running = RunPart(bench, self._apply)
-        after = LearningPart(bench), ResultPart(bench), CorrectPart(bench, inEditor=True)
+        after = [kind(bench) for kind in (LearningPart, HistogramPart, ResultPart)]
+        after.append(CorrectPart(bench, inEditor=True))
         self.panel = Panel(bench, [PriorPart(bench), method, running, *after])
 
     def chooseSource(self) -> None:

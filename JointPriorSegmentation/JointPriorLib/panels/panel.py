@@ -16,6 +16,7 @@ from .part import Part, Widget
 
 _TICK_MILLISECONDS = 5
 _POLL_MILLISECONDS = 200
+_LAYOUT_MILLISECONDS = 30
 
 
 def _singleShot(milliseconds: int, action: Callable[[], object]) -> Widget:
@@ -84,6 +85,7 @@ class Panel:
         _alignLabels([part.form for part in parts if not part.foldable])
         # Many changes in a row cause one refresh, after the last.
         self._pending = _singleShot(0, self._refresh)
+        self._laidOut = _singleShot(_LAYOUT_MILLISECONDS, self._fitNotes)
         pollerOf(bench).connect("timeout()", self._showProgress)
         timerOf(bench.session)
 
@@ -123,3 +125,11 @@ class Panel:
         if not self._session.scene.IsBatchProcessing():
             for part in self.parts:
                 part.refresh()
+            self._laidOut.start()
+
+    def _fitNotes(self) -> None:
+        """Layouts within layouts sometimes keep the height of a wrapped label's earlier text."""
+        for label in self.widget.findChildren(qt.QLabel):
+            if label.wordWrap and label.visible:
+                label.minimumHeight = label.property("leastHeight") or 0
+                label.minimumHeight = label.heightForWidth(label.width)

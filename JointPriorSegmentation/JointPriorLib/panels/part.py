@@ -208,6 +208,9 @@ def note(text: str = "", name: str = "") -> Widget:
 
 def tint(label: Widget, color: tuple[int, int, int]) -> None:
     """Give a label a translucent background. A style sheet would outlast a change of theme."""
+    if label.property("tint") == str(color):
+        return
+    label.setProperty("tint", str(color))
     palette = qt.QPalette()
     palette.setColor(qt.QPalette.Window, qt.QColor(*color, 45))
     label.setPalette(palette)

@@ -92,11 +92,13 @@ def _columns(figures: Sequence[Figures]) -> dict[str, list[str]]:
     unit, isFlat = figures[0].unit, figures[0].area_mm2 is not None
     columns = {
         _("Structure"): [each.structure for each in figures],
-        _("Volume (mL)"): ["" if isFlat else _size(each.volume_ml) for each in figures],
-        _("Area ({unit}²)").format(unit=unit): [_size(each.area_mm2) for each in figures],
-        _("Perimeter ({unit})").format(unit=unit): [_size(each.perimeter_mm) for each in figures],
+        _("Volume\n(mL)"): ["" if isFlat else _size(each.volume_ml) for each in figures],
+        _("Area\n({unit}²)").format(unit=unit): [_size(each.area_mm2) for each in figures],
+        _("Perimeter\n({unit})").format(unit=unit): [_size(each.perimeter_mm) for each in figures],
         _("z"): ["" if each.z_score is None else f"{each.z_score:+.1f}" for each in figures],
-        _("Confidence"): ["" if f.confidence is None else f"{f.confidence:.2f}" for f in figures],
+        _("Confi-\ndence") if isFlat else _("Confidence"): [
+            "" if f.confidence is None else f"{f.confidence:.2f}" for f in figures
+        ],
     }
     return {heading: cells for heading, cells in columns.items() if any(cells)}
 

@@ -26,6 +26,7 @@ class RunPart(Part):
         self._status = note(name="status")
         # Room for two lines, so that a new message does not move the buttons under the mouse.
         self._status.minimumHeight = 2 * self._status.fontMetrics().lineSpacing() + 14
+        self._status.setProperty("leastHeight", self._status.minimumHeight)
         self._bar = qt.QProgressBar()
         self._bar.objectName = "progress"
         stop = self.button("stop", _("Cancel"), _("Stop this task."), session.stopTask)

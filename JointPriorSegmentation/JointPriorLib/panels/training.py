@@ -91,11 +91,11 @@ class TrainingPart(Part):
         self._effort.show()
         self._remarks.show(training.remarks)
         enable(self._remove, "" if self._table.selectedItems() else _("Select cases first."))
+        self._table.visible = self._structures.visible = bool(training.sources)
         listed = [each.names() for each in training.sources], list(training.structures)
         if listed == self._listed:
             return
         self._listed = listed
-        self._table.visible = self._structures.visible = bool(training.sources)
         fillRows(self._table, [_("Image"), _("Labels")], listed[0], most=_CASES_SHOWN)
         self._table.horizontalHeader().setSectionResizeMode(qt.QHeaderView.Stretch)
         self._structures.clear()

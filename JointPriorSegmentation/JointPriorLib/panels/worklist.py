@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import qt
 import slicer
@@ -13,6 +15,7 @@ from jointprior import JointPriorError
 from jointprior.files import ACCEPTED, FLAGGED, PROPOSED, TO_DO, ReviewCase
 
 from ..scene.logic import Workbench
+from ..scene.samples import writeSampleScans
 from .cautions import CautionList
 from .effort import EffortBox
 from .part import (
@@ -86,7 +89,9 @@ class WorklistPart(Part):
         self._series = seriesLine("listSeries")
         form.addRow(_("Series:"), self._series)
         tip = _("Open the first case that waits, and segment the others in the background.")
-        form.addRow(self.button("openList", _("Open the list"), tip, self._open))
+        start = self.button("openList", _("Open the list"), tip, self._open)
+        tip = _("Generate five phantoms in a temporary folder, and fill in both folders.")
+        form.addRow(row(start, self.button("sampleList", _("Use sample scans"), tip, self._sample)))
         return holder
 
     def _folderRow(self, form: Widget, name: str, title: str, tip: str) -> Widget:
@@ -176,7 +181,7 @@ class WorklistPart(Part):
         accepted, flagged = (sum(c.state == state for c in cases) for state in (ACCEPTED, FLAGGED))
         text = _("{accepted} of {count} accepted, {flagged} flagged.")
         lines = [text.format(accepted=accepted, count=len(cases), flagged=flagged)]
-        if accepted + flagged == len(cases):
+        if accepted and accepted + flagged == len(cases):
             lines.append(
                 _("The measurements are in {path}.").format(path=self._list.review.table.name)
             )
@@ -185,6 +190,11 @@ class WorklistPart(Part):
         troubled = [c for c in (*cases[self._table.currentRow() :][:1], *cases) if c.trouble]
         self._trouble.visible = bool(troubled)
         self._trouble.text = f"{troubled[0].name}: {troubled[0].trouble}" if troubled else ""
+
+    def _sample(self) -> None:
+        folder = Path(tempfile.mkdtemp(prefix="JointPrior-sample-", dir=slicer.app.temporaryPath))
+        writeSampleScans(folder / "scans", self.state.prior.ndim if self.state.prior else 2)
+        self._scans.text, self._results.text = str(folder / "scans"), str(folder / "results")
 
     def _ifOpen(self, action: Callable[[], object]) -> None:
         if self._list.case is not None:

@@ -18,6 +18,7 @@ from .volumes import nodeToWorld, toArray, volumeFromNode
 
 SEED_POINTS, SEED_BOX = "seeds", "box"
 BACKGROUND = Structure(0, "Outside", (0.9, 0.2, 0.2))
+_CLICK_SIZE = 4  # per cent of the view
 _ROLE, _LABEL = "JointPrior.Role", "JointPrior.Label"
 
 
@@ -53,7 +54,8 @@ class Marks:
             display.SetPointLabelsVisibility(False)
             display.SetPropertiesLabelVisibility(False)
             if role in (INSIDE, OUTSIDE):
-                display.SetGlyphType(display.ThickCross2D)
+                display.SetGlyphType(display.ThickCross2D if role == INSIDE else display.Dash2D)
+                display.SetGlyphScale(_CLICK_SIZE)
             elif role == BOUNDARY:
                 display.SetGlyphType(display.Diamond2D)
         return node

@@ -24,7 +24,7 @@ from .volumes import gridOf, orientedImage, updateVolumeNode
 
 UNCERTAINTY, ENERGY, HISTOGRAM = "uncertainty", "Energy", "Histogram"
 PREVIEW_ATTRIBUTE = "JointPrior.Preview"
-_SURFACE_SECONDS = 0.004
+_SURFACE_SHARE = 0.15  # of the time, while the contours move: a surface costs more than a step
 
 
 @dataclass
@@ -53,7 +53,7 @@ class Preview:
         self._display.SetSliceIntersectionThickness(2)
         writeStructures(self.node, self.labels, structures, self.grid)
         self._nodes = NodePool(image.GetScene())
-        self._turns = cycle(self.structures)
+        self._turns, self._nextTurn = cycle(self.structures), 0.0
         self._foreground = SliceLayer(image.GetScene(), "Foreground")
 
     @cached_property
@@ -61,7 +61,7 @@ class Preview:
         return self.run.estimate(self.structures[0].label) is not None
 
     def update(self, options: ViewOptions, *, moving: bool, settled: Volume | None = None) -> None:
-        """While the contours are `moving`, surfaces take turns if there are many to redraw.
+        """While the contours are `moving`, their surfaces take turns to be redrawn.
 
         `settled` is the result, which also has any strokes that lie beyond the working box.
         """
@@ -75,14 +75,14 @@ class Preview:
         # The slice views do not watch the labelmap itself.
         self.node.InvokeEvent(slicer.vtkSegmentation.RepresentationModified)
         self.node.StorableModified()
-        deadline = time.monotonic() + _SURFACE_SECONDS
-        for _ in self.structures:
+        start = time.perf_counter()
+        for _ in range(int(start > self._nextTurn) if moving else len(self.structures)):
             each = next(self._turns)
-            self._showLevelSet(each, "surface", self.run.distance(each.label))
+            if min(self.grid.shape) > 1:
+                self._showLevelSet(each, "surface", self.run.distance(each.label))
             estimate = self.run.estimate(each.label) if options.estimates else None
             self._showLevelSet(each, "shape estimate", estimate)
-            if moving and time.monotonic() > deadline:
-                break
+            self._nextTurn = start + (time.perf_counter() - start) / _SURFACE_SHARE * moving
         self._showOverlay(options.overlay)
         self._showChart(options.chart)
 
@@ -140,7 +140,7 @@ class Preview:
 
     def _showChart(self, name: str) -> None:
         self.chart = None
-        if name == ENERGY:
+        if name == ENERGY and self.timeline.position > 0:  # One point makes no line.
             self.chart = drawChart(self._nodes, name, self.timeline.energyColumns(), "Change")
         elif name == HISTOGRAM and (densities := self.run.densities()) is not None:
             columns = dict(zip(["Intensity", "Image", "Inside", "Outside"], densities, strict=True))

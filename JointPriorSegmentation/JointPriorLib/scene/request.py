@@ -15,6 +15,7 @@ from .state import State
 from .volumes import volumeFromNode
 
 CHANNEL_ROLES = ("Channel.1", "Channel.2")
+_GREY = "grey"  # The unit of the parameters that are set on the histogram.
 _NEED_IMAGES = ("appearance_weight", "coupling")  # The weights of what a shape-only prior lacks.
 
 
@@ -66,15 +67,22 @@ def takesStart(state: State) -> bool:
 
 
 def usefulParameters(state: State) -> list[Parameter]:
-    """Return the method's parameters, without those that it ignores with the present prior."""
+    """Return the parameters that get a slider: not those ignored with the present prior."""
     method, prior = METHODS[state.method], state.prior
     ignored = _NEED_IMAGES if prior is not None and not prior.has_images else ()
     isAlone = len(state.structures) == 1 and not method.uses_atlas
     return [
         each
         for each in method.parameters
-        if each.name not in ignored and not (isAlone and each.scope == "pair")
+        if each.name not in ignored
+        and each.unit != _GREY
+        and not (isAlone and each.scope == "pair")
     ]
+
+
+def greyParameters(state: State) -> list[Parameter]:
+    """Return the lower and the upper end of the method's range of grey, if it has one."""
+    return [each for each in METHODS[state.method].parameters if each.unit == _GREY]
 
 
 def settingsFor(state: State, labels: list[int]) -> dict[str, float]:

@@ -31,6 +31,8 @@ def renamed(result: Result, structures: Sequence[Structure]) -> Result:
 
 def newOutput(image: Node) -> Node:
     output = claim(newSegmentation(image, f"{titleOf(image)} segmentation"), image)
+    output.GetDisplayNode().SetOpacity2DFill(0.2)  # It is there to be checked against the scan.
+    output.GetDisplayNode().SetSliceIntersectionThickness(2)
     placeBeside(output, image)
     return output
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from jointprior import Volume
+from jointprior.files import write_image
 from jointprior.phantoms import PHANTOM_STRUCTURES, phantom_case
 
 from .cases import NodeCase
@@ -12,6 +15,7 @@ from .volumes import updateVolumeNode
 
 TRAINING_SEEDS = range(8)
 UNSEEN_SEED = 100
+LISTED_SEEDS = range(20, 25)
 
 
 def addVolume(scene: Scene, volume: Volume, name: str, kind: str = "Scalar") -> Node:
@@ -29,3 +33,11 @@ def addPhantom(scene: Scene, seed: int, ndim: int, name: str) -> NodeCase:
     writeStructures(truth, case.labels, PHANTOM_STRUCTURES, case.image)
     truth.SetDisplayVisibility(False)
     return NodeCase(truth, image)
+
+
+def writeSampleScans(folder: Path, ndim: int) -> None:
+    """Write a few unseen phantoms, for a worklist."""
+    for number, seed in enumerate(LISTED_SEEDS, 1):
+        image = phantom_case(seed, ndim=ndim).image
+        assert image is not None
+        write_image(folder / f"phantom{number}.nii.gz", image)

@@ -3,12 +3,13 @@
 import numpy as np
 import qt
 import slicer
-from scene_checks import centerOf, labelsOf, nodeIds, positionOf, shown
-from steps import assertAtRest, leaveRunning, openPhantom, run
-from user import clickAt, dock, pause, send
+from scene_checks import centerOf, edgeOf, labelsOf, nodeIds, shown
+from steps import assertAtRest, leaveRunning, onScreen, openPhantom, run
+from user import clickAt, pause, send
 
 from jointprior.files import read_preset
-from JointPriorLib.scene.marks import OUTSIDE, Marks
+from JointPriorLib.scene.marking import OUTSIDE
+from JointPriorLib.scene.marks import Marks
 
 SCROLL_BAR_AND_MARGINS = 30
 
@@ -70,34 +71,6 @@ def check_sliders_snapshots_and_presets(user):
     user.wait()
 
 
-def check_strokes_and_points_hold_and_undo(user):
-    phantom = openPhantom(user)
-    run(user)
-    before = shown(user.session)
-    middle = np.argwhere(before == 1).mean(axis=0).round().astype(int)
-    user.unfold("correctPart")
-    width = dock().width
-    user.click("erase")
-    user.drag(
-        *(user.inSlice(positionOf(phantom.image, np.add(middle, (0, j, 0)))) for j in (-3, 3))
-    )
-    user.wait()
-    assert shown(user.session)[tuple(middle)] == 0
-    user.screenshot("editor", user.find("correctPart"))
-    assert dock().width == width
-    user.click("UndoButton")
-    user.wait()
-    assert shown(user.session)[tuple(middle)] == 1
-    user.choose("correctStructure", "Amygdala")
-    user.click("inside")
-    clickAt(user.inSlice(positionOf(phantom.image, (20, 80, 0))))
-    user.wait()
-    user.click("apply")
-    assert labelsOf(user.state.output, phantom.image)[20, 80, 0] == 2
-    user.click("undoApply")
-    assert user.state.output is None
-
-
 def check_a_structure_is_renamed_and_a_seed_asks_for_a_new_run(user):
     phantom = openPhantom(user)
     assert (
@@ -119,8 +92,8 @@ def check_a_structure_is_renamed_and_a_seed_asks_for_a_new_run(user):
 def check_a_saved_scene_comes_back(user):
     phantom = openPhantom(user)
     user.unfold("correctPart")
-    user.click("outside")
-    user.clickInSlice(centerOf(phantom, 1))
+    user.click("click")
+    clickAt(onScreen(user, edgeOf(labelsOf(*phantom), 1)), holding="ctrl")
     user.slide("smoothness", 0.2)
     run(user)
     user.click("apply")

@@ -3,7 +3,7 @@
 import numpy as np
 import slicer
 from scene_checks import centerOf, dice, labelsOf, positionOf, shown
-from steps import openPhantom, openScan, run, stroke
+from steps import openEffect, openPhantom, openScan, run, stroke
 from user import pause
 
 from jointprior import Volume
@@ -16,7 +16,7 @@ from JointPriorLib.scene.volumes import volumeFromNode
 
 
 def coloured(user):
-    return sum(user.pixelsOf(each.color) for each in PHANTOM_STRUCTURES)
+    return user.pixelsOf(*(each.color for each in PHANTOM_STRUCTURES)).sum()
 
 
 def check_the_next_patient_never_shows_the_last_ones_result(user):
@@ -36,7 +36,7 @@ def check_the_next_patient_never_shows_the_last_ones_result(user):
     user.click("goBack")
     user.wait()
     assert coloured(user) > 90
-    user.choose("Image", "case11")
+    user.choose("Image", "case11", stays=False)
     user.click("applyAndSwitch")
     user.wait()
     assert user.state.image is third and coloured(user) == 0
@@ -125,12 +125,7 @@ def check_the_effect_keeps_to_the_masking(user):
     area = type(PHANTOM_STRUCTURES[0])(9, "Area", (0, 1, 0))
     output = newSegmentation(phantom.image, "Mine")
     writeStructures(output, Volume(half, grid.voxel_to_ras), [area], grid)
-    user.open("SegmentEditor")
-    editor = slicer.modules.SegmentEditorWidget.editor
-    editor.setSegmentationNode(output)
-    editor.setSourceVolumeNode(phantom.image)
-    pause()
-    user.click("JointPrior")
+    editor = openEffect(user, output)
     masking, middle = editor.mrmlSegmentEditorNode(), float(np.median(grid.voxels[truth == 1]))
     masking.SetMaskSegmentID(next(iter(segmentsOf(output))))
     masking.SetMaskMode(output.EditAllowedInsideSingleSegment)

@@ -5,6 +5,7 @@ import importlib
 import json
 import os
 import sys
+import time
 import traceback
 from pathlib import Path
 
@@ -34,6 +35,8 @@ def play(name):
         pause(0.2)
         assert not timerOf(user.session).active, "The timer is still running."
         assert not pollerOf(user.bench).active, "The background is still being watched."
+        slicer.mrmlScene.Clear()
+        pause()
         assert not loggedErrors(), loggedErrors()[:5]
     except Exception:  # noqa: BLE001
         fault = "".join([*UNCAUGHT[:40], traceback.format_exc()])
@@ -41,11 +44,13 @@ def play(name):
         return fault
     finally:
         user.afterwards.close()
+        slicer.util.selectModule("JointPriorSegmentation")
         user.bench.learning.cancel()
         user.session.view = type(user.session.view)()
         if popup := slicer.app.activePopupWidget():
             popup.close()
         slicer.mrmlScene.Clear()
+        user.find("correctStructure").currentIndex = 0
         for section in slicer.util.findChildren(className="ctkCollapsibleButton"):
             if section.objectName.endswith("Part"):
                 section.collapsed = section.objectName != "pairPart"
@@ -60,10 +65,13 @@ def main():
     window.setGeometry(slicer.app.screens()[0].geometry)
     slicer.util.setDataProbeVisible(False)
     slicer.util.setPythonConsoleVisible(False)
-    window.resizeDocks([dock()], [400], qt.Qt.Horizontal)
     faults = {}
     for name in JOB["scenarios"]:
+        window.resizeDocks([dock()], [400], qt.Qt.Horizontal)
+        began = time.monotonic(), sum(os.times()[:4])
         faults[name] = play(name)
+        spent = time.monotonic() - began[0], sum(os.times()[:4]) - began[1]
+        print("{}: {:.0f} s, {:.0f} s of CPU".format(name, *spent), file=sys.__stdout__, flush=True)
         Path(JOB["folder"], "faults.json").write_text(json.dumps(faults))
     slicer.util.exit(0)
 

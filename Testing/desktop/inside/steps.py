@@ -28,6 +28,16 @@ def openScan(user, name):
     return image
 
 
+def openEffect(user, segmentation):
+    user.open("SegmentEditor")
+    editor = slicer.modules.SegmentEditorWidget.editor
+    editor.setSegmentationNode(segmentation)
+    editor.setSourceVolumeNode(user.state.image)
+    pause()
+    user.click("JointPrior")
+    return editor
+
+
 def openList(user, scans, results):
     user.unfold("worklistPart")
     for name, folder in [("scansFolder", scans), ("resultsFolder", results)]:
@@ -42,12 +52,15 @@ def column(user, name, number):
     return [table.item(row, number).text() for row in range(table.rowCount)]
 
 
+def onScreen(user, index):
+    return user.inSlice(positionOf(user.state.image, index))
+
+
 def stroke(user, index, wait=True):
     """Paint the first structure across a voxel."""
     user.unfold("correctPart")
     user.click("paint")
-    ends = [positionOf(user.state.image, (index[0] + i, *index[1:])) for i in (-2, 2)]
-    user.drag(*map(user.inSlice, ends))
+    user.drag(*(onScreen(user, (index[0] + i, *index[1:])) for i in (-2, 2)))
     if wait:
         user.wait()
 
@@ -56,7 +69,7 @@ def run(user):
     user.click("run")
     user.wait()
     assert user.session.preview.run.done
-    assert all(user.pixelsOf(each.color) > 30 for each in user.session.preview.structures)
+    assert user.pixelsOf(*(each.color for each in user.session.preview.structures)).min() > 30
 
 
 def leaveRunning(user):

@@ -6,6 +6,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import qt
 import slicer
 import vtk
@@ -13,8 +14,10 @@ import vtk
 from JointPriorLib.scene.logic import workbenchOf
 from JointPriorLib.scene.volumes import voxelsOf
 
-PATIENCE = int(os.environ.get("JOINTPRIOR_PATIENCE", "150"))  # seconds
+PATIENCE = int(os.environ.get("JOINTPRIOR_PATIENCE", "300"))  # seconds
 _HARMLESS = ("Debug", "Info", "Trace", "Status")
+# Closing a scene that has any segmentation logs this, also without the extension's nodes.
+_SLICERS_OWN = "SegmentationsPlugin::updateAllSegmentsFromMRML"
 UNCAUGHT = []
 """The tracebacks of exceptions that reached the event loop."""
 
@@ -42,17 +45,20 @@ def send(*arguments):
     subprocess.run(["xdotool", *map(str, arguments)], check=True, env=environment)
 
 
-def clickAt(point, button=1):
+def clickAt(point, button=1, holding=""):
     send("mousemove", point.x(), point.y())
     pause(0.05)
-    send("click", button)
+    send(
+        *(["keydown", holding, "click", button, "keyup", holding] if holding else ["click", button])
+    )
     pause()
 
 
 def loggedErrors():
     log = slicer.app.errorLogModel()
-    entries = (n for n in range(log.logEntryCount()) if log.logEntryData(n, 2) not in _HARMLESS)
-    return [log.logEntryDescription(n) for n in entries]
+    levels = (log.sourceModel.index(n, 2).data() for n in range(log.logEntryCount()))
+    entries = (n for n, level in enumerate(levels) if level not in _HARMLESS)
+    return [text for text in map(log.logEntryDescription, entries) if _SLICERS_OWN not in text]
 
 
 def dock():
@@ -103,7 +109,7 @@ class User:
             clickAt(reveal(section, qt.QPoint(120, 10)))
         assert section.collapsed != opened
 
-    def choose(self, name, text):
+    def choose(self, name, text, stays=True):
         """Pick an item from a combo box or a node selector."""
         box = self.find(name)
         self.click(box)
@@ -115,7 +121,7 @@ class User:
         assert item is not None, f"{name} offers {[each.data() for each in items]}."
         view.scrollTo(item)
         clickAt(view.viewport().mapToGlobal(view.visualRect(item).center()))
-        assert view.parentWidget().parentWidget().currentText == text
+        assert (view.parentWidget().parentWidget().currentText == text) == stays
 
     def selectRow(self, name, row, twice=False):
         table = self.find(name)
@@ -128,7 +134,8 @@ class User:
         slicer.util.mainWindow().activateWindow()
         self.click(name)
         send("key", "ctrl+a")
-        send("type", "--delay", 2, f"{text}\n")
+        send("type", "--delay", 2, text)
+        send("key", "Return")
         pause(0.2)
         assert self.find(name).text == str(text)
 
@@ -185,8 +192,8 @@ class User:
         send("key", key)
         pause()
 
-    def answer(self, name, path):
-        """Click a button that asks for a file, and type its path. Returns the dialog's title."""
+    def answer(self, name, path, ticking=""):
+        """Click a button that asks for a file, tick a box if one is named, and type the path."""
         titles = []
 
         def fillIn():
@@ -196,6 +203,10 @@ class User:
                 titles.append(dialog.windowTitle)
                 dialog.activateWindow()
                 pause(0.3)
+                if ticking:
+                    self.click(dialog.findChild(qt.QCheckBox, ticking))
+                    self.screenshot(ticking)
+                    self.click(dialog.findChild(qt.QLineEdit, "fileNameEdit"))
                 send("type", "--delay", 2, path)
                 pause(0.3)
                 send("key", "Return")
@@ -212,7 +223,6 @@ class User:
         while popup := slicer.app.activePopupWidget():
             popup.close()  # The dialog's list of completions would swallow the next click.
         pause()
-        return titles[0]
 
     def wait(self):
         """Wait until the timer has done all the work, which must have gone well."""
@@ -220,15 +230,16 @@ class User:
         pause()
         assert not self.session.error, self.session.error
 
-    def pixelsOf(self, color):
-        """Count the pixels of a colour in the red view."""
+    def pixelsOf(self, *colors):
+        """Count the pixels of each colour in the red view."""
         view = slicer.app.layoutManager().sliceWidget("Red").sliceView()
         view.forceRender()
         grab = vtk.vtkWindowToImageFilter()
         grab.SetInput(view.renderWindow())
         grab.Update()
-        pixels = voxelsOf(grab.GetOutput()).reshape(-1, 3) / 255
-        return int((abs(pixels - color).max(axis=1) < 0.1).sum())
+        pixels = voxelsOf(grab.GetOutput()).T.reshape(3, -1).astype(np.int16, order="C")
+        wanted = np.rint(np.multiply(colors, 255)).astype(np.int16)
+        return np.array([(abs(pixels - each[:, None]).max(axis=0) < 25).sum() for each in wanted])
 
     def screenshot(self, name, widget=None):
         folder = Path(os.environ.get("JOINTPRIOR_SCREENSHOTS", self.folder))

@@ -1,19 +1,21 @@
 """From training cases to a result, in both modules and in the Segment Editor."""
 
+import shutil
 import time
 
 import numpy as np
 import qt
 import slicer
-from scene_checks import centerOf, dice, labelsOf, nodeIds, shown
-from steps import column, openPhantom, run
-from user import pause, until
+from scene_checks import centerOf, dice, edgeOf, labelsOf, middleOf, nodeIds, shown
+from steps import column, onScreen, openEffect, openPhantom, run
+from user import clickAt, reveal, until
 
-from jointprior import Prior
+from jointprior import Prior, Volume
+from jointprior.phantoms import PHANTOM_STRUCTURES
 from JointPriorLib.scene.cases import NodeCase
-from JointPriorLib.scene.marks import SEED_POINTS, Marks
 from JointPriorLib.scene.samples import addPhantom
-from JointPriorLib.scene.segments import segmentsOf
+from JointPriorLib.scene.segments import newSegmentation, segmentsOf, writeStructures
+from JointPriorLib.scene.volumes import volumeFromNode
 
 
 def check_the_tutorial(user):
@@ -33,14 +35,6 @@ def check_the_tutorial(user):
     assert len({value for _, value in beats}) > 10, "The event loop ran while the prior was built."
 
     phantom = NodeCase(slicer.util.getNode("Phantom truth"), user.state.image)
-    user.unfold("seedsPart")
-    user.selectRow("structures", 1)
-    user.click("seedPoints")
-    user.clickInSlice(centerOf(phantom, 2))
-    user.click("seedPoints")
-    (point,) = Marks(phantom.image).points(SEED_POINTS, 2)
-    assert np.linalg.norm(point - centerOf(phantom, 2)) < 1
-    user.unfold("seedsPart", opened=False)
     run(user)
     assert slicer.util.getNode("Hippocampus surface").GetPolyData().GetNumberOfPoints() > 500
     user.turnThreeDView()
@@ -54,13 +48,13 @@ def check_the_tutorial(user):
     user.choose("overlay", "None")
     user.unfold("inspectPart", opened=False)
     user.unfold("correctPart")
-    user.click("leastCertain")
-    user.click("paint")
-    center = centerOf(phantom, 1)
-    user.drag(*(user.inSlice(np.add(center, (x, 0, 0))) for x in (4, 7)))
+    user.click("click")
+    edge = edgeOf(shown(user.session), 1)
+    user.drag(*(onScreen(user, edge + np.array([i, 0, 0])) for i in (0.5, 3)))
     user.wait()
+    assert shown(user.session)[tuple(edge + np.array([2, 0, 0]))] == 1
     user.screenshot("correct")
-    user.click("clearCorrections")
+    user.press("ctrl+z")
     user.wait()
     user.unfold("correctPart", opened=False)
     user.click("apply")
@@ -86,15 +80,29 @@ def check_the_tutorial(user):
     user.click("estimates")
     user.unfold("pairPart")
     user.screenshot("neighbours")
+    user.choose("method", "auto")
+    user.click("cancel")
+
+    user.open("JointPriorSegmentation")
+    user.unfold("worklistPart")
+    user.click("sampleList")
+    user.click("openList")
+    for _ in range(2):
+        until(lambda: user.find("accept").enabled)
+        user.screenshot("worklist")
+        user.press("F8")
+    assert "2 of 5 accepted" in user.find("listSummary").text
+    user.afterwards.callback(shutil.rmtree, user.bench.worklist.review.folder.parent)
+    user.click("closeList")
 
 
 def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
     openPhantom(user, prior=False)
-    addPhantom(slicer.mrmlScene, 7, 2, "Extra")
     assert "Load or build a prior" in user.find("run").toolTip
     user.unfold("trainingPart")
     user.answer("addFolder", user.folder / "study" / "train")
     assert user.find("cases").rowCount == 4
+    assert user.find("effort").currentText.startswith("Quick effort, about")
     before = nodeIds(slicer.mrmlScene)
     user.click("build")
     user.click("stopLearning")
@@ -102,7 +110,8 @@ def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
     assert user.state.prior is None and nodeIds(slicer.mrmlScene) == before
     user.click("build")
     user.wait()
-    assert "crops of the training scans" in user.answer("savePrior", user.folder / "mine")
+    assert "Expect a Dice of 0." in user.find("expectedDice").text
+    user.answer("savePrior", user.folder / "mine")
     assert Prior.load(user.folder / "mine.jprior").case_count == 4
 
     user.answer("loadPrior", user.folder / "study" / "train" / "images" / "case0.nii.gz")
@@ -115,9 +124,20 @@ def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
     assert user.state.prior.case_count == 5 and not user.find("addToPrior").enabled
     assert "has learned" in user.find("status").text
     user.unfold("trainingPart")
-    user.selectRow("cases", 1, twice=True)
+    user.selectRow("cases", 2, twice=True)
     user.wait()
-    assert user.state.image.GetName() == "case1" and user.pixelsOf(user.state.structures[0].color)
+    assert user.state.image.GetName() == "case2" and user.pixelsOf(user.state.structures[0].color)
+
+    user.click("teachListed")
+    user.wait()
+    assert user.state.prior.case_count == 6 and "duplicate" in user.find("trainingWarnings.0").text
+    user.screenshot("training-warning")
+    user.selectRow("cases", 0, twice=True)
+    user.click("trainingWarnings.0.remedy")
+    assert user.state.image.GetName() == "case2"
+    user.answer("savePrior", user.folder / "shared", ticking="withoutScans")
+    assert not Prior.load(user.folder / "shared.jprior").holds_scans
+    assert user.state.prior.holds_scans
 
 
 def check_cases_from_the_scene_are_validated(user):
@@ -167,7 +187,22 @@ def check_neighbours_are_weighted_watched_and_shared(user):
     assert dice(labelsOf(user.state.output, phantom.image), labelsOf(*phantom), 1) > 0.88
 
 
-def check_a_box_seeds_adaptive_and_its_histogram_is_plotted(user):
+def narrowTheRange(user):
+    """Drag the upper end of the histogram's range halfway to the lower."""
+    view, before = user.find("histogram"), shown(user.session)
+    densities = user.session.preview.run.densities()
+    ((low, high),) = densities.ranges.values()
+    places = np.interp(
+        [high, (low + high) / 2], densities.intensities[[0, -1]], [6, view.width - 6]
+    )
+    user.drag(*(reveal(view, qt.QPoint(round(x), 40)) for x in places))
+    user.wait()
+    ((_, now),) = user.session.preview.run.densities().ranges.values()
+    assert abs(now - (low + high) / 2) < 0.01 * np.ptp(densities.intensities)
+    assert shown(user.session).sum() < before.sum()
+
+
+def check_a_box_seeds_adaptive_and_its_range_is_dragged(user):
     phantom = openPhantom(user, prior=False)
     user.choose("method", "adaptive")
     assert "place a seed" in user.find("run").toolTip
@@ -177,25 +212,49 @@ def check_a_box_seeds_adaptive_and_its_histogram_is_plotted(user):
         user.clickInSlice(centerOf(phantom, 3) + corner)
     assert user.find("structures").item(0, 1).text() == "box"
     run(user)
-    assert dice(shown(user.session) * 3, labelsOf(*phantom), 3) > 0.8
-    user.unfold("inspectPart")
-    user.choose("chart", "Histogram and densities")
-    assert user.session.preview.chart.GetNumberOfPlotSeriesNodes() == 3
+    fitted, table = shown(user.session), user.find("measurements")
+    assert dice(fitted * 3, labelsOf(*phantom), 3) > 0.8
+    assert not any(
+        "dence" in table.horizontalHeaderItem(n).text() for n in range(table.columnCount)
+    )
+    narrowTheRange(user)
     user.screenshot("adaptive")
+    user.click("fitRange")
+    user.wait()
+    assert np.array_equal(shown(user.session), fitted)
+
+
+def check_the_effect_has_the_histogram_and_outside_clicks(user):
+    phantom = openPhantom(user, prior=False)
+    grid, middle = volumeFromNode(phantom.image), middleOf(labelsOf(*phantom), 3)
+    dab = np.zeros(grid.shape, np.uint8)
+    dab[middle] = 3
+    output = newSegmentation(phantom.image, "Mine")
+    writeStructures(output, Volume(dab, grid.voxel_to_ras), PHANTOM_STRUCTURES[2:], grid)
+    editor = openEffect(user, output)
+    user.choose("method", "adaptive")
+    user.click("seedSelected")
+    run(user)
+    narrowTheRange(user)
+    user.click("fitRange")
+    user.wait()
+    user.unfold("correctPart")
+    user.click("click")
+    tip = tuple(max(np.argwhere(shown(user.session)), key=lambda index: index[1]))
+    clickAt(onScreen(user, tip), holding="ctrl")
+    user.wait()
+    user.screenshot("effect-adaptive")
     user.click("apply")
-    assert user.pixelsOf(user.state.structures[0].color) > 30
+    found = labelsOf(output, phantom.image)
+    assert found[tip] == 0 and dice(found, labelsOf(*phantom), 3) > 0.6
+    editor.setActiveEffect(None)
 
 
 def check_the_effect_applies_as_one_undo_step(user):
     phantom = openPhantom(user)
-    user.open("SegmentEditor")
-    editor = slicer.modules.SegmentEditorWidget.editor
-    output = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSegmentationNode", "Mine")
+    output = newSegmentation(phantom.image, "Mine")
     output.GetSegmentation().AddEmptySegment("", "Tumour")
-    editor.setSegmentationNode(output)
-    editor.setSourceVolumeNode(phantom.image)
-    pause()
-    user.click("JointPrior")
+    editor = openEffect(user, output)
     run(user)
     user.screenshot("effect")
     user.click("apply")
