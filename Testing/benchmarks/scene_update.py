@@ -1,69 +1,118 @@
-"""A step of ten structures in a whole head, drawn, beside Slicer's own write of one segment.
+"""How long the interface waits, beside Slicer's own write of one segment.
 
 xvfb-run -a Slicer --no-splash --additional-module-paths $PWD/JointPriorSegmentation \\
     --python-script Testing/benchmarks/scene_update.py
+
+Times are CPU time, so that a busy machine changes little. The priors are trained at quick effort,
+unless JOINTPRIOR_PRIORS names a folder that has brain.jprior or abdomen-ct.jprior.
 """
 
+import os
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import slicer
+from scipy import ndimage
 
 sys.path.append(str(Path(__file__).parent))
 
 import harness as h
 
+from jointprior import Volume, train
 from JointPriorLib.panels.views import showImage
 from JointPriorLib.scene.logic import Workbench
 from JointPriorLib.scene.samples import addVolume
 from JointPriorLib.scene.segments import newSegmentation
 
+ORGANS = (1, 2, 3, 6, 7, 8, 11)
+LIVER, HIPPOCAMPUS = 6, 48
+CLINICAL = 4  # times the public CT's pixels along each side: 512 x 512
+
 
 def timed(action, *arguments):
-    start = time.perf_counter()
+    start = time.process_time()
     action(*arguments)
-    return 1000 * (time.perf_counter() - start)
+    return 1000 * (time.process_time() - start)
 
 
-def ticks(tick, isBusy):
-    """Work until a task is done, and return how long each tick kept the views waiting."""
-    waits = []
-    while isBusy():
-        waits.append(timed(tick))
-    return f"{np.median(waits):.0f} / {np.percentile(waits, 99):.0f} / {max(waits):.0f}"
+def longest(session, action, *arguments):
+    """Return the longest wait, in an action or in a tick of the work that follows from it."""
+    waits = [timed(action, *arguments)]
+    while session.busy:
+        waits.append(timed(session.tick))
+    assert not session.error, session.error
+    return max(waits)
 
 
-def main():
-    bench, head = Workbench(slicer.mrmlScene), h.cases("brain", "test", 1)[0]
-    session, image = bench.session, addVolume(slicer.mrmlScene, head.image, "Head")
-    bench.state.setReference("Image", image)
-    showImage(image)
-    bench.training.addFolder(h.data("brain", "train"))
-    bench.training.leftOut = {s.label for s in bench.training.structures} - {*h.LABELS["brain"]}
-    h.heading("task", "wait between redraws in ms: median / 99th percentile / longest")
-    bench.learning.begin(bench.buildPrior())
-    h.row("training", ticks(bench.poll, lambda: bench.busy))
-    session.run()
-    h.row("finding the pose", ticks(session.tick, lambda: session.progress is not None))
+def opened(name, labels, scan):
+    slicer.mrmlScene.Clear()
+    bench, kept = Workbench(slicer.mrmlScene), os.environ.get("JOINTPRIOR_PRIORS")
+    if kept and Path(kept, f"{name}.jprior").exists():
+        bench.loadPrior(Path(kept, f"{name}.jprior"))
+    else:
+        bench.state.addPrior(train(h.cases(name, "train"), labels, effort="quick"), "Prior")
+    showImage(addVolume(slicer.mrmlScene, scan, name))
+    bench.wait()
+    return bench
 
-    ours = []
-    while not session.preview.run.done:
-        ours.append(timed(session.preview.timeline.step) + timed(session.redraw))
+
+def oneWrite(image, mask):
     other = newSegmentation(image, "Peer")
-    segment = other.GetSegmentation().AddEmptySegment()
-    mask = np.ascontiguousarray(head.labels.voxels.T == 48, np.uint8)
+    segment, mask = other.GetSegmentation().AddEmptySegment(), mask.T.astype(np.uint8, order="C")
     write = slicer.util.updateSegmentBinaryLabelmapFromArray
-    theirs = [timed(write, mask, other, segment, image) for _ in range(7)]
-    h.heading("step and scene update, mean ms", "one segment's write", "ratio")
-    h.row(
-        *(f"{np.mean(each):.0f}" for each in (ours, theirs)),
-        f"{np.mean(ours) / np.mean(theirs):.2f}",
+    times = [timed(write, mask, other, segment, image) for _ in range(5)]
+    slicer.mrmlScene.RemoveNode(other)
+    return np.median(times)
+
+
+def report(task, ours, theirs):
+    h.row(task, f"{ours:.0f}", f"{theirs:.0f}", f"{ours / theirs:.2f}")
+
+
+def head():
+    case = h.cases("brain", "test", 1)[0]
+    bench = opened("brain", h.LABELS["brain"], case.image)
+    session, ticks = bench.session, []
+    session.run()
+    while session.preview is None:
+        session.tick()
+    while session.running:
+        ticks.append((timed(session.tick), session.preview.run.step_count))
+    steps = ticks[-2][1]
+    mean = sum(each for each, _ in ticks[:-1]) / steps
+    theirs = oneWrite(bench.state.image, case.labels.voxels == HIPPOCAMPUS)
+    report("A head: a step with its scene update, mean", mean, theirs)
+    report("A head: the last step, with the measurements", ticks[-1][0], theirs)
+    bench.close()
+
+
+def abdomen():
+    case = h.cases("abdomen-ct", "test", 1)[0]
+    zoom, shrink = (CLINICAL, CLINICAL, 1), np.diag([1 / CLINICAL, 1 / CLINICAL, 1, 1])
+    shrink[:2, 3] = (1 / CLINICAL - 1) / 2
+    voxels = ndimage.zoom(
+        case.image.voxels.astype(np.int16), zoom, order=1, mode="nearest", grid_mode=True
     )
+    scan = Volume(voxels, case.image.voxel_to_ras @ shrink)
+    liver = (case.labels.voxels == LIVER).repeat(CLINICAL, 0).repeat(CLINICAL, 1)
+    bench = opened("abdomen-ct", ORGANS, scan)
+    session, theirs = bench.session, oneWrite(bench.state.image, liver)
+    report(f"A CT of {scan.shape}: Run, longest", longest(session, session.run), theirs)
+    missed = liver & (session.result.labels.voxels != LIVER)
+    deepest = ndimage.distance_transform_cdt(missed[::CLINICAL, ::CLINICAL])
+    index = np.multiply(np.unravel_index(deepest.argmax(), deepest.shape), zoom)
+    position = (scan.voxel_to_ras @ [*index, 1])[:3]
+    report("A click, longest", longest(session, bench.tools.click, LIVER, position), theirs)
+    report("Apply, longest", longest(session, session.apply), theirs)
+    bench.close()
 
 
-try:
-    main()
-finally:
-    slicer.util.exit()
+if __name__ == "__main__":
+    try:
+        h.heading("task", "ms", "one segment's write, ms", "ratio")
+        head()
+        abdomen()
+    finally:
+        slicer.util.exit()

@@ -47,6 +47,7 @@ def launch(script, folder, paths, **job):
     command += ["--additional-module-paths", *paths] if paths else []
     environment = {key: value for key, value in os.environ.items() if "PYTHON" not in key}
     environment["LP_NUM_THREADS"] = "0"  # Software rendering, without threads that wait for a core.
+    environment["SLICER_BACKGROUND_THREAD_PRIORITY"] = "0"  # On Linux, it lowers Slicer's own.
     environment["JOINTPRIOR_JOB"] = json.dumps({"folder": str(folder), **job})
     with (folder / "log.txt").open("w") as log:
         process = subprocess.Popen(

@@ -32,10 +32,16 @@ class ImagePart(Part):
         )
         self.form.addRow(_("Image:"), row(box, self._sample, stretchFirst=True))
 
-    def show(self) -> None:
-        self._sample.visible = self.state.image is None
+    def refresh(self) -> None:
+        super().refresh()
         if not self.bench.browser.isShown:
             arrangerOf(self.session).update()
+
+    def applies(self) -> bool:
+        return not self.bench.worklist.isAtWork  # The list names the scan.
+
+    def show(self) -> None:
+        self._sample.visible = self.state.image is None
 
 
 class PriorPart(Part):

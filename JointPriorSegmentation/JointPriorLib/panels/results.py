@@ -48,7 +48,7 @@ class ResultPart(Part):
 
     def show(self) -> None:
         session, figures = self.session, self.session.figures
-        inList = self.bench.worklist.case is not None and self.bench.worklist.case.isChosen
+        inList = self.bench.worklist.isAtWork
         self._buttons.visible = bool(self.state.output) and not (session.preview or inList)
         enable(self._undo, "" if session.undo.possible else _("There is no Apply to take back."))
         taught = _("The prior has learned from this result already.") * self.bench.isTaught

@@ -98,7 +98,9 @@ class RunPart(Part):
 
     def _whatNext(self, missing: str) -> str:
         worklist, state = self.bench.worklist, self.state
-        if worklist.case is not None and worklist.case.isChosen:
+        if worklist.review is not None and state.image is None:
+            return _("No case is open. Double-click one in the list, or close the list.")
+        if worklist.isAtWork:
             if self.session.figures and any(each.volume_ml for each in self.session.figures):
                 return _("Check the result, and correct it if need be. F8 accepts it.")
             if state.prior is None:
@@ -123,7 +125,7 @@ class RunPart(Part):
             return _("Drag the handles until the copy lies on the anatomy, then press Run.")
         if session.needsNewRun:
             return _("The seeds or the prior have changed. Press Run to start afresh with them.")
-        if session.preview.run.done and self.bench.worklist.case is not None:
+        if session.preview.run.done and self.bench.worklist.isAtWork:
             return _("Settled. Correct it further if need be. F8 accepts it.")
         if session.preview.run.done:
             return _("Settled. Check it, tune or correct it if need be, then press Apply.")

@@ -75,3 +75,6 @@ class OutputPart(Part):
         box = self.nodeBox("Output", SEGMENTATIONS, tip, _("A new segmentation"))
         self.bindNode(box, lambda: self.state.output, self.state.setOutput)
         self.form.addRow(_("Output:"), box)
+
+    def applies(self) -> bool:
+        return not self.bench.worklist.isAtWork

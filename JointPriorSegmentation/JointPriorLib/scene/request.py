@@ -15,6 +15,7 @@ from .state import State
 from .volumes import volumeFromNode
 
 CHANNEL_ROLES = ("Channel.1", "Channel.2")
+_NEED_A_PRIOR = ("balance", "shape_weight", "flexibility", "from_seeds")
 _GREY = "grey"  # The unit of the parameters that are set on the histogram.
 _NEED_IMAGES = ("appearance_weight", "coupling")  # The weights of what a shape-only prior lacks.
 
@@ -69,7 +70,7 @@ def takesStart(state: State) -> bool:
 def usefulParameters(state: State) -> list[Parameter]:
     """Return the parameters that get a slider: not those ignored with the present prior."""
     method, prior = METHODS[state.method], state.prior
-    ignored = _NEED_IMAGES if prior is not None and not prior.has_images else ()
+    ignored = _NEED_A_PRIOR if prior is None else () if prior.has_images else _NEED_IMAGES
     isAlone = len(state.structures) == 1 and not method.uses_atlas
     return [
         each

@@ -182,8 +182,6 @@ class Session(Runner):
         self._requireInView()
         if self.state.image is None:
             raise JointPriorError("Choose an image first.")
-        if self.stray is not None:
-            raise JointPriorError("A view shows another scan. Press Go back, then correct.")
         self.edits.keepAsStrokes()
         change()
         self._stale.add("corrections")

@@ -64,6 +64,11 @@ class Worklist:
         return [c for c in self.cases if c.state == ACCEPTED and c.name not in self._taught]
 
     @property
+    def isAtWork(self) -> bool:
+        """Whether the open case is the scan that is being worked on."""
+        return self.case is not None and self.case.isChosen
+
+    @property
     def isWaiting(self) -> bool:
         """Whether the open case has no proposal yet."""
         return bool(self.review and self.case and self.review.cases[self.case.name].state == TO_DO)
@@ -148,10 +153,12 @@ class Worklist:
 
     def whyNotAccept(self) -> str:
         session = self._session
-        if self.case is None or not self.case.isChosen or session.away is not None:
+        if not self.isAtWork or session.away is not None:
             return "Double-click a case to open it."
         if session.running or session.progress is not None:
             return "Wait until the contours have settled."
+        if session.handles is not None:
+            return "This is only the start. Press Run first."
         return "" if session.preview or self._state.output else "There is no result yet."
 
     def accept(self) -> None:
@@ -333,7 +340,7 @@ class Worklist:
             case.remove()
 
     def _requireNoOtherPreview(self) -> None:
-        if self._session.preview is not None and not (self.case and self.case.isChosen):
+        if self._session.preview is not None and not self.isAtWork:
             raise JointPriorError("A preview is pending. Apply or cancel it first.")
 
     def _autosave(self) -> None:

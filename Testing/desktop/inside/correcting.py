@@ -3,11 +3,11 @@
 import numpy as np
 import qt
 import slicer
-from scene_checks import dice, edgeOf, labelsOf, middleOf, shown
+from scene_checks import centerOf, dice, edgeOf, labelsOf, middleOf, shown
 from steps import onScreen, openPhantom, run
 from user import clickAt, dock
 
-from jointprior import Volume
+from jointprior import Caution, Volume
 from jointprior.imaging import cropped
 from jointprior.phantoms import PHANTOM_STRUCTURES, phantom_case
 from JointPriorLib.panels.views import showImage
@@ -174,3 +174,21 @@ def check_a_warning_leads_to_its_place_and_pixels_are_called_pixels(user):
     view = slicer.app.layoutManager().sliceWidget("Red").sliceView()
     away = user.inSlice(user.session.warnings[number].place) - view.mapToGlobal(view.rect.center())
     assert away.manhattanLength() < 5
+
+
+def check_each_remedy_has_its_button(user):
+    phantom = openPhantom(user)
+    run(user)
+    user.click("apply")
+    about = {"label": 3, "place": tuple(centerOf(phantom, 3))}
+    warnings = [Caution("A cause.", action=each, **about) for each in ("train", "click", "move")]
+    with user.session.action():
+        user.session.edits.note(user.session.figures, warnings)
+        user.session.result = None
+    user.click("warnings.0.remedy")
+    assert user.find("build").visible
+    user.click("warnings.1.remedy")
+    assert user.find("click").checked and user.find("correctStructure").currentText == "Ventricle"
+    user.click("warnings.2.remedy")
+    user.wait()
+    assert user.session.handles.label == 3 and not user.find("click").checked

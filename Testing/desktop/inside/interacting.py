@@ -53,6 +53,11 @@ def check_sliders_snapshots_and_presets(user):
     phantom = openPhantom(user)
     run(user)
     before = shown(user.session)
+    user.unfold("correctPart")
+    user.click("leastCertain")
+    view = slicer.app.layoutManager().sliceWidget("Red").sliceView()
+    doubt = user.inSlice(user.session.preview.leastCertainPoint())
+    assert (doubt - view.mapToGlobal(view.rect.center())).manhattanLength() < 5
     user.unfold("inspectPart")
     user.click("snapshot")
     user.choose("overlay", "Force: appearance")

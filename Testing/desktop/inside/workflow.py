@@ -33,6 +33,7 @@ def check_the_tutorial(user):
     user.wait()
     timer.stop()
     assert len({value for _, value in beats}) > 10, "The event loop ran while the prior was built."
+    assert "Expect a Dice of 0.9" in user.find("expectedDice").text
 
     phantom = NodeCase(slicer.util.getNode("Phantom truth"), user.state.image)
     run(user)
@@ -78,7 +79,7 @@ def check_the_tutorial(user):
     user.choose("method", "interaction")
     run(user)
     user.click("estimates")
-    user.unfold("pairPart")
+    reveal(user.find("contacts"))
     user.screenshot("neighbours")
     user.choose("method", "auto")
     user.click("cancel")
@@ -96,7 +97,7 @@ def check_the_tutorial(user):
     user.click("closeList")
 
 
-def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
+def check_a_prior_is_loaded_taught_and_saved(user):
     openPhantom(user, prior=False)
     assert "Load or build a prior" in user.find("run").toolTip
     user.unfold("trainingPart")
@@ -108,15 +109,10 @@ def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
     user.click("stopLearning")
     user.wait()
     assert user.state.prior is None and nodeIds(slicer.mrmlScene) == before
-    user.click("build")
-    user.wait()
-    assert "Expect a Dice of 0." in user.find("expectedDice").text
-    user.answer("savePrior", user.folder / "mine")
-    assert Prior.load(user.folder / "mine.jprior").case_count == 4
 
     user.answer("loadPrior", user.folder / "study" / "train" / "images" / "case0.nii.gz")
     assert "not a prior" in user.find("status").text
-    user.answer("loadPrior", user.folder / "mine.jprior")
+    user.answer("loadPrior", user.folder / "study" / "prior.jprior")
     run(user)
     user.click("apply")
     user.click("addToPrior")
@@ -126,7 +122,8 @@ def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
     user.unfold("trainingPart")
     user.selectRow("cases", 2, twice=True)
     user.wait()
-    assert user.state.image.GetName() == "case2" and user.pixelsOf(user.state.structures[0].color)
+    assert user.state.image.GetName() == "case2"
+    assert user.pixelsOf(user.bench.training.structures[0].color) > 30
 
     user.click("teachListed")
     user.wait()
@@ -137,7 +134,8 @@ def check_a_prior_from_a_folder_and_the_scene_is_saved_loaded_and_taught(user):
     assert user.state.image.GetName() == "case2"
     user.answer("savePrior", user.folder / "shared", ticking="withoutScans")
     assert not Prior.load(user.folder / "shared.jprior").holds_scans
-    assert user.state.prior.holds_scans
+    user.answer("savePrior", user.folder / "whole")
+    assert Prior.load(user.folder / "whole.jprior").holds_scans
 
 
 def check_cases_from_the_scene_are_validated(user):
