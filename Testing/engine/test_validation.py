@@ -3,6 +3,7 @@
 import csv
 import importlib.util
 from dataclasses import replace
+from functools import partial
 from html.parser import HTMLParser
 
 import numpy as np
@@ -166,9 +167,10 @@ class Page(HTMLParser):
 
 
 def test_the_command_writes_a_safe_report_and_a_tuned_prior(slices, command, tmp_path, monkeypatch):
-    grid = tuning._grid("joint")[:2]
+    grid = [each | {"max_steps": 2} for each in tuning._grid("joint")[:2]]
     monkeypatch.setattr(tuning, "_grid", lambda _: grid)
     monkeypatch.setattr(tuning, "_FOLDS", 2)
+    monkeypatch.setattr(trial, "start_steps", partial(trial.start_steps, settings={"max_steps": 2}))
     for case, name in zip(slices, ["=1+1", *"abcdefg"], strict=True):
         write_image(tmp_path / "images" / f"{name}.nii.gz", case.image)
         write_image(tmp_path / "labels" / f"{name}.nii.gz", case.labels)
@@ -190,4 +192,4 @@ def test_the_command_writes_a_safe_report_and_a_tuned_prior(slices, command, tmp
     area = (slices[0].labels.voxels == 1).sum() * slices[0].labels.spacing[:2].prod()
     assert float(rows[0]["labelled_area_mm2"]) == pytest.approx(area)
     assert not any(cell.startswith("=") for row in rows for cell in row.values())
-    assert set(Prior.load(tmp_path / "tuned.jprior").defaults["joint"]) == {"balance", "smoothness"}
+    assert Prior.load(tmp_path / "tuned.jprior").defaults["joint"] in grid

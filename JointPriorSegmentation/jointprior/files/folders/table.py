@@ -83,7 +83,7 @@ def _untitled_images(
     chosen = [title for title in found if title.casefold() == series.casefold()] or list(found)
     if len(chosen) > 1:
         raise JointPriorError(f"its scans could be {listing(chosen)}. Choose one with --series.")
-    return {"image": found[title] for title in chosen}
+    return {"image": found[chosen[0]]} if chosen else {}
 
 
 def _located(text: str, folder: Path, row: int) -> Path:
