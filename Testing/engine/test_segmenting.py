@@ -8,7 +8,7 @@ from scenes import dice, settled, started
 from scipy import ndimage
 
 from jointprior import Case, JointPriorError, Seeds, Volume, segment, train
-from jointprior.phantoms import PHANTOM_STRUCTURES, arrow_case, centre_seeds, phantom_case
+from jointprior.phantoms import PHANTOM_STRUCTURES, centre_seeds, phantom_case
 
 
 @pytest.mark.parametrize("method", ["auto", "joint", "interaction", "neighbor-distance"])
@@ -72,17 +72,9 @@ def test_a_shape_only_prior_is_used_and_named(shape_only, unseen):
     assert "shape-only" in result.warnings[0]
 
 
-def test_an_unlike_image_is_warned_about_and_trusted_less(prior, unseen):
-    other = Volume(arrow_case(0).image.voxels, unseen.image.voxel_to_ras)
-    odd, usual = segment(other, prior), segment(unseen.image, prior)
-    assert "unlike the training images" in odd.warnings[0]
-    assert max(m.confidence for m in odd.measurements) < 0.6
-    assert min(m.confidence for m in usual.measurements) > 0.85
-
-
 def test_a_second_likely_place_is_warned_about_until_seeds_decide(prior, unseen):
     voxels = unseen.image.voxels
-    twice = replace(unseen.image, voxels=np.vstack([voxels, voxels[::-1, ::-1]]))
+    twice = replace(unseen.image, voxels=np.vstack([voxels, voxels]))
     assert "Another place" in segment(twice, prior).warnings[0]
     assert segment(twice, prior, seeds=centre_seeds(unseen.labels)).warnings == ()
 

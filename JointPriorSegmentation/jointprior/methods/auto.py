@@ -67,7 +67,7 @@ def _stage(
         return (yield from _stage(request, more, Wishes(), others))
 
     if (opinions := reading.opinions) is not None:
-        stage = replace(stage, belief=lambda index, voxels: opinions.odds(index, voxels)[0])
+        stage = replace(stage, belief=lambda k, voxels: opinions.probabilities(voxels)[:, k + 1])
     return ReadStage(
         **vars(stage), reading=reading, absent=absent, hints=hints, reconsidered=reconsidered
     )

@@ -19,8 +19,12 @@ class Opinions:
     """A weighted mean of opinions, worked out only at the voxels that are asked about."""
 
     def __init__(
-        self, window: Window, classes: int, members: Mapping[str, tuple[float, Opinion]]
+        self, window: Window, dice: Array, members: Mapping[str, tuple[float, Opinion]]
     ) -> None:
+        """`dice` is what each structure can expect. `members` have a weight each."""
+        classes = len(dice) + 1
+        # Dice is highest if a voxel joins at a probability of half the Dice, not at one half.
+        self._stakes = np.append(1, (2 - dice) / dice).astype(np.float32)[:, None]
         self.members = {
             name: VoxelCache(window.grid, classes, opinion)
             for name, (_, opinion) in members.items()
@@ -33,8 +37,8 @@ class Opinions:
         return self._mean[voxels]
 
     def odds(self, index: int, voxels: Array) -> tuple[Array, Array]:
-        """Return the probability of a structure, and that of its strongest rival."""
-        rows = np.ascontiguousarray(self._mean[voxels].T)
+        """Return a structure's claim to each voxel, and that of its strongest rival."""
+        rows = np.multiply(self._mean[voxels].T, self._stakes, order="C")
         own = rows[index + 1].copy()
         rows[index + 1] = 0
         return own, rows.max(axis=0)

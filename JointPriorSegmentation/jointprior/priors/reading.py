@@ -29,6 +29,7 @@ from .posed_shape import PosedShape
 _OTHER_PLACE = 0.5  # Of the structures' radius: a pose this far off is another place.
 _CLEAR_LEAD = 0.06  # Of the hypotheses' score.
 _PLAUSIBLE_LEAD = 1.0  # The same: a place that trails by more is not worth offering.
+_STAKED_DICE = (0.8, 0.97)  # A few cases left out say little, so their Dice counts within these.
 _WORKING_STEP = {2: 0.5, 3: 1.0}  # Of the refiner's voxel. Pictures can afford finer.
 
 
@@ -114,9 +115,8 @@ def read(
         members["voters"] = (weights.voters, verdict.probabilities)
         reading = replace(reading, familiarity=model.appearance.familiarity(verdict.misfit))
     if members:
-        reading = replace(
-            reading, opinions=Opinions(placement.window, len(model.shapes) + 1, members)
-        )
+        dice = np.clip(model.record.usual_dice(), *_STAKED_DICE)
+        reading = replace(reading, opinions=Opinions(placement.window, dice, members))
     return reading
 
 

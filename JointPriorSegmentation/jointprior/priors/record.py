@@ -14,6 +14,7 @@ from ..imaging.scan import fine_axes
 from .cases import Crop
 
 _WHOLE = 0.99  # The share in its largest piece, of a structure that is in one.
+_TYPICAL_DICE = 0.85  # It counts as one case.
 _SOME = 0.2  # Of the cases.
 
 
@@ -48,6 +49,12 @@ class TrainingRecord:
     def expected_dice(self, index: int) -> float | None:
         known = self.left_out[np.isfinite(self.left_out[:, index]), index]
         return float(known.mean()) if known.size else None
+
+    def usual_dice(self) -> Array:
+        """Return each structure's `expected_dice`, drawn toward a typical one as cases are few."""
+        known = np.isfinite(self.left_out)
+        usual: Array = (np.nansum(self.left_out, axis=0) + _TYPICAL_DICE) / (known.sum(axis=0) + 1)
+        return usual
 
     def volumes_of(self, index: int) -> Array:
         """Return a structure's volume in each case that has it."""

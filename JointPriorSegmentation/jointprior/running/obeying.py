@@ -19,7 +19,7 @@ from ..registration.affine import scale_of
 from ..terms.guidance import Guidance
 from .clicks import Click
 from .labels import owners_of
-from .regions import won_region
+from .regions import Scene, clicked_region, dragged_region
 
 # A click that is wrong by more than this share of a radius casts doubt on the pose.
 _GROSS_INSIDE = 0.6
@@ -49,11 +49,10 @@ def obey(stage: Stage, clicks: Sequence[Click], locked: Array | None) -> None:
                 wanted = _class_beyond(stage, owners, click)
             if present != wanted:
                 opinions = stage.reading.opinions if isinstance(stage, ReadStage) else None
-                radius = _radius(stage, (click.owner or present) - 1)
                 shares = opinions.probabilities if opinions else None
-                region = won_region(
-                    owners, grid.indices, voxel, wanted, radius, shares, click.on_boundary
-                )
+                scene = Scene(owners, stage.window.image.values, grid.indices, guidance.has, shares)
+                find = dragged_region if click.on_boundary else clicked_region
+                region = find(scene, voxel, wanted, _radius(stage, (click.owner or present) - 1))
         if locked is not None:
             owner = locked.take(region)
             free = ~binds(owner, wanted - 1) if wanted else owner <= FREE

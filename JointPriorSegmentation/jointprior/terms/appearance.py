@@ -20,7 +20,8 @@ _DOUBT = 0.05  # The network is never taken as surer than this, so the other ter
 
 
 class LearnedAppearance(Term):
-    """With p_i(x) the probability that the prior's opinions give to class i at voxel x::
+    """With p_i(x) the probability that the prior's opinions give to class i at voxel x,
+    times (2 - d) / d for a structure that can expect a Dice of d::
 
         E = weight Σ_x inside_i(x) log((max_{j ≠ i} p_j(x) + doubt) / (p_i(x) + doubt))
 

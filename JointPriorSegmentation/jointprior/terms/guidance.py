@@ -42,6 +42,13 @@ class Guidance(Term):
         force: Array = side * (owner != FREE)
         return force
 
+    def has(self, voxels: Array) -> Array:
+        """Tell which flat indices some click has won."""
+        if self._owners is None:
+            return np.zeros(voxels.size, bool)
+        won: Array = self._owners.take(voxels) != FREE
+        return won
+
     def energy(self, state: State) -> float:
         return 0.0 if self._owners is None else super().energy(state)
 

@@ -22,6 +22,7 @@ from .effort import Work
 
 _BEFORE_EXAM = 0.35  # The share of the steps from which some cases are kept.
 _MOST_LEFT_OUT = 4  # cases: each costs a segmentation
+_WIDE_SHARE = 0.8  # Of the steps, for a wide refiner in 3D, so that it keeps to the effort's time.
 _TEACHING = 0.13  # Of training's steps, for one new case.
 _TEACHING_PACE = 0.5  # Of the learning rate.
 _NEW_SHARE = 0.25  # The least of the patches that come from the new cases.
@@ -37,7 +38,8 @@ def schooled(model: Model, work: Work) -> Task[Model]:
         return (yield from _examined(model, late))
     yield Progress(0, "Planning the networks")
     course = course_of(model)
-    networks, steps = planned(model, course), np.array([work.scout_steps, work.refiner_steps])
+    networks = planned(model, course)
+    steps = _steps(work, networks)
     if late:
         early = [number for number in range(count) if number not in late]
         task = taught(networks, course, early, _BEFORE_EXAM * steps)
@@ -54,9 +56,15 @@ def schooled_further(model: Model, networks: Networks, known: int, work: Work) -
     networks, new = planned(model, course, networks), list(range(known, count))
     model = yield from portion(_examined(replace(model, networks=networks), new[-2:]), 0, 0.15)
     repeats = max(round(_NEW_SHARE / (1 - _NEW_SHARE) * known / len(new)), 1)
-    steps = min(_TEACHING * np.sqrt(len(new)), 1) * np.array([work.scout_steps, work.refiner_steps])
+    steps = min(_TEACHING * np.sqrt(len(new)), 1) * _steps(work, networks)
     task = taught(networks, course, [*range(known), *new * repeats], steps, _TEACHING_PACE)
     return replace(model, networks=(yield from portion(task, 0.15, 1)))
+
+
+def _steps(work: Work, networks: Networks) -> Array:
+    """Return the scout's and the refiner's."""
+    costly = networks.refiner.is_wide and len(networks.refiner.spacing) == 3
+    return np.array([work.scout_steps, work.refiner_steps]) * (_WIDE_SHARE if costly else 1.0)
 
 
 def _examined(model: Model, numbers: Sequence[int]) -> Task[Model]:

@@ -16,7 +16,9 @@ from .greys import Picture, softened
 from .variation import Symmetry
 
 _KNOT_STEP = 4  # voxels between the places where a deformation is worked out
-_BEND = 0.025  # Of a patch's side: the deviation of a random deformation at full strength.
+# Of a patch's side: the deviation of a random deformation at full strength, in a plane and in a
+# volume, whose patches are small enough to be learned by heart.
+_BEND = {2: 0.025, 3: 0.045}
 _RESECTIONS = 0.03  # The share of the patches from which a structure is taken out.
 _CUTS = 0.08  # The share in which the scan ends early.
 _LANDMARKS = 200  # For each structure, on which patches are centred.
@@ -78,9 +80,8 @@ class Lesson:
         points = transform(matrix, _knot_coordinates(shape, knots))
         moves = move.sample(transform(np.linalg.inv(self.pose), points)).T
         bend = random_field(random, knots, 4, len(shape)).reshape(points.shape)
-        size = (
-            _BEND * (0.5 + 0.5 * strength) * np.array(shape)[free].mean() * random.uniform(0, 1.5)
-        )
+        size = _BEND[free.sum()] * (0.5 + 0.5 * strength) * np.array(shape)[free].mean()
+        size *= random.uniform(0, 1.5)
         change = np.linalg.solve(steps, self.pose[:-1, :-1] @ moves) * random.choice([-1, 1])
         points += steps @ ((change + size * bend) * free[:, None])
         return stretched(points.reshape(-1, *knots), shape)

@@ -56,6 +56,10 @@ class Refiner:
     def voxel_count(self) -> int:
         return int(np.prod(np.ptp(self.guide.corners(), axis=1) / self.spacing))
 
+    @property
+    def is_wide(self) -> bool:
+        return self.guide.values.shape[-1] - len(self.spacing) > _FEW_STRUCTURES
+
     def frame(self, pose: Array, spacing: Array) -> Array:
         """Return a pose without its strain, which would tell the network the answer."""
         middle = self.guide.corners().mean(axis=1)

@@ -19,8 +19,10 @@ from .scout import plan_scout, scout_batches, scout_lessons
 from .variation import shape_moves, symmetries
 
 _FULL_STRENGTH_LIKENESS = 0.65  # Scans that correlate this little with their mean get it all.
-_LEAST_STRENGTH = 0.35  # Even scans that are all alike need some.
-_FEW_CASES = 5  # Fewer agree with their own mean whatever they are like.
+_LEAST_STRENGTH = 0.45  # Even scans that are all alike need some.
+_FEW_CASES = 5  # Fewer agree with their own mean whatever they are like, so they get the next.
+_AGAINST_MEMORY = 0.9  # The least strength where each voxel will be seen hundreds of times.
+_SMALL_VOXELS = 150_000  # In the structures' box, for that to happen.
 
 
 def course_of(model: Model) -> Course:
@@ -29,7 +31,9 @@ def course_of(model: Model) -> Course:
     body = np.hstack([mean.points(core(mean)) for mean in means])
     region = np.c_[body.min(axis=1) - spacing / 2, body.max(axis=1) + spacing / 2]
     strength = (1 - model.locator.usual_likeness) / (1 - _FULL_STRENGTH_LIKENESS)
-    least = _LEAST_STRENGTH if len(model.cases) >= _FEW_CASES else 2 * _LEAST_STRENGTH
+    small = len(spacing) == 2 or np.prod(np.ptp(region, axis=1) / spacing) < _SMALL_VOXELS
+    repeats = (small or len(model.cases) < _FEW_CASES) and model.record.effort != "quick"
+    least = _AGAINST_MEMORY if repeats else _LEAST_STRENGTH
     corners = np.hstack([mean.corners() for mean in means])
     return Course(
         model.cases,
