@@ -14,6 +14,7 @@ from ..levelset.contour import Contour
 from ..registration.affine import scale_of
 from .hints import Hints
 from .networks.belief import Belief
+from .networks.hypotheses import ASTRAY
 from .reading import Reading, Wishes
 
 _ABSENT = 0.12  # Of the mean shape's volume: with less, a structure is not there.
@@ -95,18 +96,18 @@ def _bring_near(
         return
     box = grown(tight, _SLACK + 2, grid.shape)
     marks = None if points is None else image.cropped(box).index(points)
-    mask = _kept(believed[box], reading.placement.model.record.in_pieces[index], marks)
+    worth = believed[box] * (ASTRAY + (contour.map[box] < 0))
+    mask = _kept(worth, reading.placement.model.record.in_pieces[index], marks)
     distance = signed_distance(mask, grid.spacing)
     slack = _SLACK * grid.unit
     field = np.clip(contour.map[box], distance - slack, distance + slack)
     contour.reset(np.where(sure[box] & mask, np.minimum(field, -0.5 * grid.unit), field), box)
 
 
-def _kept(mask: Array, in_pieces: bool, marks: Array | None) -> Array:
-    """Keep the largest piece and the marked ones, or all if the training cases had several."""
-    pieces, count = ndimage.label(mask, np.ones((3,) * mask.ndim))
-    sizes = np.bincount(pieces.ravel())
-    sizes[0] = 0
+def _kept(worth: Array, in_pieces: bool, marks: Array | None) -> Array:
+    """Keep the worthiest piece or the marked ones, or all if the training cases had several."""
+    pieces, count = ndimage.label(worth, np.ones((3,) * worth.ndim))
+    sizes = np.bincount(pieces.ravel(), worth.ravel())
     keep = sizes >= (_LEAST_PIECE if in_pieces else 1) * sizes.max()
     if marks is not None and count > 1:
         hit = ndimage.map_coordinates(pieces, marks, order=0)

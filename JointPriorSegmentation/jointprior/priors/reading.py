@@ -20,7 +20,7 @@ from .model import Model
 from .networks.belief import Belief
 from .networks.finding import hypotheses, same_place
 from .networks.greys import joined_for
-from .networks.hypotheses import Hypothesis, judged, local_poses, views_of, whole_maps
+from .networks.hypotheses import Hypothesis, judged, likeliest, local_poses, views_of, whole_maps
 from .opinions import Opinion, Opinions, opinion_of
 from .placement import AMBIGUOUS, MIRRORED, Placement, doubts, placed
 from .pose import find_either_side, find_pose, likeness_share, usual_rotations
@@ -179,7 +179,7 @@ def _by_networks(
         lead = best.score - found[1].score
 
     views = yield from portion(views_of(model.networks.refiner, best), 0, 0.7)
-    parts = views[0].chosen(hints.inside)
+    parts = likeliest(model, views[0], best.pose, hints)
     reach = [views[0].points(part) for part in parts if part is not None]
     reach += _reach(model, hints, wishes, best.pose)
     notes = [MIRRORED] * best.mirrored + [AMBIGUOUS] * (lead < _CLEAR_LEAD)

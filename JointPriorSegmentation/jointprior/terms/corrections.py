@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import expit
 
 from ..imaging.arrays import Array, Box, box_start, grown
@@ -22,12 +23,22 @@ CORRECTION_WEIGHT = Parameter(
     "Raise it to carry a correction further into the neighbouring slices.",
 )  # fmt: skip
 
-_REACH, _GAIN = 1.5, 22.0  # voxels, log odds
-_MARGIN = 8  # voxels
+_REACH = 1.7  # voxels: farther off, labels on real scans no longer share a slice's error
+_GAIN = 10.0  # log odds, beside a stroke that was all wrong. Twice as much overshoots.
+_SHARPNESS = 2.0  # Of the log odds: a voxel that was narrowly right says little.
+_FLOOR = 0.06  # The share of known voxels around a place, below which the force fades.
+_NORMAL_BLUR = 1.5  # voxels: the surface's direction, apart from the dent that the stroke made
+_MARGIN = 8  # voxels around a contour, in which strokes count
 
 
 class CorrectionSpread(Term):
-    """`evidence` is the terms whose forces add up to the model's log odds."""
+    """With e_i(y) the model's belief in contour i at a corrected voxel y, less the user's::
+
+        E = weight Σ_x inside_i(x) gain (G * c e_i)(x) / ((G * c)(x) + floor)
+
+    G is a Gaussian, and c is how squarely the stroke crosses the surface. `evidence` is the terms
+    whose forces add up to the model's log odds.
+    """
 
     name = "corrections"
 
@@ -57,13 +68,27 @@ class CorrectionSpread(Term):
         box = grown(contour.box, _MARGIN, grid.shape)
         owner = state.locked.reshape(grid.shape)[box]
         known = binds(owner, index)
-        error = np.zeros(owner.shape, np.float32)
+        error, weight = np.zeros((2, *owner.shape), np.float32)
+        lattice = Raster(error, grid.spacing, np.zeros(grid.ndim))
         if known.any():
             at = contour.stencil(grid.indices[box][known])
-            odds = sum(term.force(state, index, at) for term in self._evidence)
-            error[known] = expit(-odds) - (owner[known] == index + 1)
-        lattice = Raster(error, grid.spacing, np.zeros(grid.ndim))
+            odds = np.asarray(sum(term.force(state, index, at) for term in self._evidence))
+            weight[known] = _crossing(lattice.holding(contour.map[box]), known)
+            error[known] = weight[known] * (expit(-_SHARPNESS * odds) - (owner[known] == index + 1))
         # On thick slices too, the next slice must feel something.
         sigma = _REACH * np.maximum(grid.unit, 0.2 * grid.spacing)
-        coverage = lattice.holding(known).blurred(sigma).values
-        return box, _GAIN * lattice.blurred(sigma).values / (coverage + 0.4 / _REACH)
+        coverage = lattice.holding(weight).blurred(sigma).values
+        return box, _GAIN * lattice.blurred(sigma).values / (coverage + _FLOOR)
+
+
+def _crossing(level_set: Raster, known: Array) -> Array:
+    """Return, for each known voxel, 1 where its stroke cuts across the surface and 0 along it.
+
+    A slice that runs along a surface can be all wrong while the next one is right.
+    """
+    squares = level_set.blurred(_NORMAL_BLUR * level_set.spacing).gradient()[:, known] ** 2
+    thin = []
+    for axis in range(known.ndim):
+        thin.append(ndimage.correlate1d(known, [1, 0, 1], axis, np.uint8, "constant")[known] == 0)
+    crossing: Array = 1 - (squares * thin).sum(axis=0) / (squares.sum(axis=0) + 1e-12)
+    return crossing

@@ -21,6 +21,8 @@ from .refiner import Refiner
 
 CHEAP_VOXELS = 200_000
 """A frame up to this size takes so little time that it is looked at again and again."""
+ASTRAY = 0.25
+"""What a voxel outside its mean shape counts for, against one more inside."""
 _VIEW_VOXELS = {2: 100_000, 3: 350_000}  # In all the views of a scan together.
 _MOST_VIEWS = 8  # Further ones no longer change their mean.
 _VIEW_CHANGE = np.array([0.08, 0.06, 0.0])  # The deviations of a view's turn, scale and strain.
@@ -75,7 +77,7 @@ def judged(
         picture = seen
         belief = refiner.look(picture, pose)
         yield Progress(0.5, "Fitting the pose")
-        parts = belief.chosen(hints.inside)
+        parts = likeliest(model, belief, pose, hints)
         pose = refitted(model, belief, parts, pose)
     certainty, typicality, agreement = np.array(
         [_measures(model, index, pose, belief, part, sighting) for index, part in enumerate(parts)]
@@ -104,6 +106,18 @@ def views_of(refiner: Refiner, hypothesis: Hypothesis) -> Task[list[Belief]]:
         moved = pose @ affine(linear, middle - linear @ middle)
         views.append(refiner.look(hypothesis.picture, moved, number))
     return views
+
+
+def likeliest(model: Model, belief: Belief, pose: Array, hints: Hints) -> list[Part | None]:
+    """Return each structure's part: the hinted one, or one both strong and where it belongs."""
+    chosen, to_model = belief.chosen(hints.inside), np.linalg.inv(pose)
+    for index, parts in enumerate(belief.parts):
+        if len(parts) > 1 and index not in hints.inside:
+            mean = model.shapes[index].mean
+            gaps = (mean.sample_distance(transform(to_model, belief.points(p))) for p in parts)
+            worth = [p.mass * (ASTRAY + np.mean(g < 0)) for p, g in zip(parts, gaps, strict=True)]
+            chosen[index] = parts[int(np.argmax(worth))]
+    return chosen
 
 
 def whole_maps(model: Model, belief: Belief, parts: list[Part | None]) -> Maps:
