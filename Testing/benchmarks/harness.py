@@ -1,5 +1,6 @@
 """What the benchmarks share: the data sets, timing, scoring and Markdown tables."""
 
+import csv
 import os
 import sys
 import time
@@ -40,6 +41,12 @@ def cases(name, part, count=None):
 
 def clicks(name, case):
     return read_seeds(data(name, "test", "seeds", f"{case.name}.mrk.json"))
+
+
+def tissue_classes():
+    """Return "GM", "WM" or "CSF" for the labels of `brain`."""
+    with data("brain", "label-names.csv").open(encoding="utf-8-sig") as table:
+        return {int(row["Label Number"]): row["Class"] for row in csv.DictReader(table)}
 
 
 def trained(training, labels, appearance=True):
