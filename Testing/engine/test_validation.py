@@ -12,6 +12,7 @@ import SimpleITK as sitk
 
 from engine.clusters import local_cluster
 from jointprior import Case, JointPriorError, Prior, Structure, Volume, finish
+from jointprior.cli import validate
 from jointprior.files import write_image
 from jointprior.phantoms import PHANTOM_STRUCTURES
 from jointprior.priors.cases import store
@@ -170,6 +171,7 @@ def test_the_command_writes_a_safe_report_and_a_tuned_prior(slices, command, tmp
     grid = [each | {"max_steps": 2} for each in tuning._grid("joint")[:2]]
     monkeypatch.setattr(tuning, "_grid", lambda _: grid)
     monkeypatch.setattr(tuning, "_FOLDS", 2)
+    monkeypatch.setattr(validate, "train_steps", partial(validate.train_steps, appearance=False))
     monkeypatch.setattr(trial, "start_steps", partial(trial.start_steps, settings={"max_steps": 2}))
     for case, name in zip(slices, ["=1+1", *"abcdefg"], strict=True):
         write_image(tmp_path / "images" / f"{name}.nii.gz", case.image)
