@@ -95,6 +95,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/cli/train.py
   jointprior/cli/validate.py
   jointprior/cli/workers.py
+  jointprior/cores.py
   jointprior/errors.py
   jointprior/files/__init__.py
   jointprior/files/archive.py

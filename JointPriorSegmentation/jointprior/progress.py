@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeVar
 
+from .cores import one_thread
+
 T = TypeVar("T")
 
 
@@ -35,14 +37,15 @@ def finish(task: Task[T], on_progress: Callable[[Progress], object] | None = Non
     >>> seen[-1].fraction
     1
     """
-    while True:
-        try:
-            progress = next(task)
-        except StopIteration as stop:
-            value: T = stop.value
-            return value
-        if on_progress is not None:
-            on_progress(progress)
+    with one_thread():
+        while True:
+            try:
+                progress = next(task)
+            except StopIteration as stop:
+                value: T = stop.value
+                return value
+            if on_progress is not None:
+                on_progress(progress)
 
 
 def portion(task: Task[T], start: float, end: float) -> Task[T]:

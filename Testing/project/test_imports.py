@@ -9,7 +9,7 @@ SOURCE = ROOT / "JointPriorSegmentation"
 ENGINE = SOURCE / "jointprior"
 # A room may import only from those before it.
 ROOMS = [
-    *("errors", "cautions", "progress", "settings", "imaging", "inputs", "levelset"),
+    *("errors", "cautions", "cores", "progress", "settings", "imaging", "inputs", "levelset"),
     *("registration", "learning", "priors", "mixtures", "files", "training", "terms", "methods"),
     *("running", "phantoms", "validation", "__init__", "cli", "__main__"),
 ]

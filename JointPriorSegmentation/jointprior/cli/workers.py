@@ -101,6 +101,7 @@ def _submit(pool: ProcessPoolExecutor, call: Callable[[], T]) -> Future[T | Join
 def _follow(lifeline: Any) -> None:
     """Make a worker end quietly on Ctrl+C, and when its parent lets go or is killed."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    os.environ["JOINTPRIOR_CORES"] = "1"  # The other workers have the other cores.
 
     def watch() -> None:
         try:

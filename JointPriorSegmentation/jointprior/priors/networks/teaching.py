@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from ...cores import made_aside
 from ...imaging.arrays import Array
-from ...learning.fitting import fit
-from ...progress import Task, portion
+from ...learning.fitting import Batch, fit
+from ...progress import Task, finish
 from ..model import Model
 from ..shape_fit import core
 from .networks import Networks
 from .plans import Course
 from .refiner import plan_refiner, refiner_batches, refiner_lessons
-from .scout import plan_scout, scout_batches, scout_lessons
+from .scout import Scout, plan_scout, scout_batches, scout_lessons
 from .variation import shape_moves, symmetries
 
 _FULL_STRENGTH_LIKENESS = 0.65  # Scans that correlate this little with their mean get it all.
@@ -23,6 +25,7 @@ _LEAST_STRENGTH = 0.45  # Even scans that are all alike need some.
 _FEW_CASES = 5  # Fewer agree with their own mean whatever they are like, so they get the next.
 _AGAINST_MEMORY = 0.9  # The least strength where each voxel will be seen hundreds of times.
 _SMALL_VOXELS = 150_000  # In the structures' box, for that to happen.
+_FEW_STEPS = 300  # Of the refiner: up to these, a second process takes too long to start.
 
 
 def course_of(model: Model) -> Course:
@@ -65,17 +68,38 @@ def taught(
     pace: float = 1.0,
 ) -> Task[Networks]:
     """Take `steps` of the scout and of the refiner. A case is drawn as often as it is numbered."""
-    scout, refiner = networks.scout, networks.refiner
-    random = np.random.default_rng([len(course.cases), len(numbers)])
-    share = 0.6 * steps[0] / (0.6 * steps[0] + steps[1])
-
-    lessons = scout_lessons(scout, course)
-    batches = scout_batches(scout, course, [lessons[k] for k in numbers], random)
-    task = fit(scout.network, batches, round(steps[0]), "Learning where the structures lie", pace)
-    scout = replace(scout, network=(yield from portion(task, 0, share)))
-
-    lessons = refiner_lessons(refiner, course)
-    batches = refiner_batches(refiner, course, [lessons[k] for k in numbers], random)
-    task = fit(refiner.network, batches, round(steps[1]), "Learning the boundaries", pace)
-    refiner = replace(refiner, network=(yield from portion(task, share, 1)))
+    scout_steps, refiner_steps = (max(round(each), 1) for each in steps)
+    work = networks, course, list(numbers), scout_steps, refiner_steps, pace
+    items = (
+        made_aside(_batches_then_scout, *work)
+        if refiner_steps > _FEW_STEPS
+        else _batches_then_scout(*work)
+    )
+    batches = cast("Iterator[Batch]", items)
+    task = fit(networks.refiner.network, batches, refiner_steps, "Training the networks", pace)
+    refiner = replace(networks.refiner, network=(yield from task))
+    (scout,) = cast("Iterator[Scout]", items)
     return replace(networks, scout=scout, refiner=refiner)
+
+
+def _batches_then_scout(
+    networks: Networks,
+    course: Course,
+    numbers: Sequence[int],
+    scout_steps: int,
+    refiner_steps: int,
+    pace: float,
+) -> Iterator[Batch | Scout]:
+    """Yield the refiner's batches, and train the scout between them: half of all the work."""
+    scout, refiner = networks.scout, networks.refiner
+    first, second = (np.random.default_rng([len(course.cases), len(numbers), k]) for k in (0, 1))
+    lessons = refiner_lessons(refiner, course)
+    batches = refiner_batches(refiner, course, [lessons[k] for k in numbers], first)
+    lessons = scout_lessons(scout, course)
+    views = scout_batches(scout, course, [lessons[k] for k in numbers], second)
+    training = fit(scout.network, views, scout_steps, "", pace)
+    for due in np.diff(np.arange(refiner_steps + 1) * scout_steps // refiner_steps):
+        yield next(batches)
+        for _ in range(due):
+            next(training)
+    yield replace(scout, network=finish(training))
