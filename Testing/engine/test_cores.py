@@ -7,6 +7,7 @@ import pytest
 import jointprior as jp
 from jointprior import cores
 from jointprior.priors.networks import teaching
+from jointprior.training import effort
 
 
 def process_ids(count, dies_at=None, parent=None):
@@ -58,6 +59,7 @@ def test_the_cores_can_be_limited(monkeypatch):
 
 
 def test_a_prior_is_the_same_on_one_core_and_on_two(two_cores, slices, monkeypatch):
+    monkeypatch.setitem(effort._WORK, "quick", {2: effort.Work(7, 9, 0.1, 1)})
     cases = slices[:2]
     alone = jp.train(cases, effort="quick")
     monkeypatch.setattr(teaching, "_FEW_STEPS", 0)

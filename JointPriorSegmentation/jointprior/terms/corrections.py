@@ -87,8 +87,9 @@ def _crossing(level_set: Raster, known: Array) -> Array:
     A slice that runs along a surface can be all wrong while the next one is right.
     """
     squares = level_set.blurred(_NORMAL_BLUR * level_set.spacing).gradient()[:, known] ** 2
-    thin = []
-    for axis in range(known.ndim):
-        thin.append(ndimage.correlate1d(known, [1, 0, 1], axis, np.uint8, "constant")[known] == 0)
+    thin = [
+        ndimage.correlate1d(known, [1, 0, 1], axis, np.uint8, "constant")[known] == 0
+        for axis in range(known.ndim)
+    ]
     crossing: Array = 1 - (squares * thin).sum(axis=0) / (squares.sum(axis=0) + 1e-12)
     return crossing
