@@ -244,3 +244,9 @@ def test_a_users_error_is_one_line_and_changes_nothing(command, tmp_path, argume
 def test_a_link_to_an_input_is_an_input(command, tmp_path):
     (tmp_path / "link.nii.gz").hardlink_to("scan.nii.gz")
     assert "one of the inputs" in command(*f"{SEGMENT} -o link.nii.gz".split())[2]
+
+
+def test_a_labelmap_that_is_given_as_a_scan_is_called_one(command):
+    write_image("traced.nii", Volume(np.kron(np.eye(3, dtype="u1"), np.ones((30, 30), "u1"))))
+    complaints = command("segment", "traced.nii", "--prior", "prior.jprior", "-o", "a.nii")[2]
+    assert "look like a labelmap's" in complaints

@@ -223,3 +223,72 @@ def test_a_tilted_scans_result_lies_on_it_for_itk(tmp_path, suffix):
     for index in np.ndindex(SCAN.shape):
         place = (LPS @ TILTED @ (*index, 1))[:3]
         assert theirs[theirs.TransformPhysicalPointToIndex(place.tolist())] == LABELS[index]
+
+
+def test_a_segmentation_for_each_structure_keeps_its_names_and_its_scan(tmp_path):
+    scan = read_image(save_slices(tmp_path / "p/T2", SCAN, OBLIQUE))
+    for number, structure in enumerate((LIVER, SPLEEN), 1):
+        write_labels(
+            tmp_path / f"p/30{number}/1-1.dcm", Volume(LABELS, OBLIQUE), [structure], like=scan
+        )
+    cases = read_cases(tmp_path)
+    assert [each.name for each in cases.structures] == [LIVER.name, SPLEEN.name]
+    assert_same(cases[0].labels, LABELS, OBLIQUE)
+    assert cases[0].notes == ()
+    shutil.rmtree(tmp_path / "p/T2")
+    save_slices(tmp_path / "p/T1", SCAN, OBLIQUE, "1.9")
+    assert "drawn on another DICOM series" in read_cases(tmp_path)[0].notes[0]
+
+
+def test_two_structure_sets_are_joined_and_contours_beyond_the_scan_are_told(tmp_path):
+    save_slices(tmp_path / "p", SCAN, OBLIQUE)
+    for name, slices in {"Liver": (1, 2), "Spleen": (6, 7)}.items():
+        corners = (np.array([[1, 4, 4, 1], [2, 2, 6, 6], [k + 0.5] * 4]) - 0.5 for k in slices)
+        points = (transform(LPS @ OBLIQUE, each).T.round(6).ravel().tolist() for each in corners)
+        contours = [item(ContourData=each) for each in points]
+        save_dataset(
+            tmp_path / f"p/RS{slices[0]}.dcm",
+            "481.3",
+            StructureSetROISequence=[item(ROINumber=1, ROIName=name)],
+            ROIContourSequence=[item(ReferencedROINumber=1, ContourSequence=contours)],
+        )
+    cases = read_cases(tmp_path)
+    sizes = {each.name: (cases[0].labels.voxels == each.label).sum() for each in cases.structures}
+    assert sizes == {"Liver": 24, "Spleen": 12}
+    assert "Spleen lie outside the scan" in cases[0].notes[0]
+
+
+def test_slices_that_were_copied_to_another_folder_are_no_second_series(tmp_path):
+    folder = save_slices(tmp_path / "p/T2", SCAN, OBLIQUE)
+    (folder / "key images").mkdir()
+    for index in (2, 3):
+        shutil.copy(folder / f"1.2.3.4-{index}.dcm", folder / "key images")
+    scans, left_out = find_scans(tmp_path)
+    assert ([each.path for each in scans], left_out[0].path.name) == ([folder], "key images")
+    shutil.copytree(folder, tmp_path / "p/T2 - Copy")
+    assert_same(read_image(tmp_path / "p"), SCAN, OBLIQUE)
+
+
+@pytest.mark.parametrize("step", [3, -3])
+def test_spect_is_placed_by_its_detector_as_itk_places_it(tmp_path, step):
+    fields = plane_fields(OBLIQUE, 0)
+    path = save_dataset(
+        tmp_path / "nm.dcm",
+        "20",
+        SCAN.T,
+        PixelSpacing=fields.pop("PixelSpacing"),
+        SpacingBetweenSlices=step,
+        DetectorInformationSequence=[item(**fields)],
+    )
+    volume, peer = read_image(path), sitk.ReadImage(path)
+    for index in [(0, 0, 0), (10, 2, 6)]:
+        place = LPS @ (*peer.TransformIndexToPhysicalPoint(index), 1)
+        own = np.linalg.solve(volume.voxel_to_ras, place)[:3]
+        np.testing.assert_allclose(own, np.rint(own), atol=1e-3)
+        assert volume.voxels[tuple(np.rint(own).astype(int))] == peer[index]
+
+
+def test_a_mosaic_is_not_taken_for_one_slice(tmp_path):
+    path = save_dataset(tmp_path / "a.dcm", "4", SCAN[..., 0], ImageType=["ORIGINAL", "MOSAIC"])
+    with pytest.raises(JointPriorError, match="mosaic"):
+        read_image(path)

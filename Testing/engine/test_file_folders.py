@@ -39,6 +39,9 @@ LAYOUTS = {
     "no telling name": ("raw/A{k}", "traced/B{k:03}"),
     "one folder each": ("{k}/T2", "{k}/prostate"),
     "mmwhs": ("ct_train_100{k}_image", "ct_train_100{k}_label"),
+    "capitals": ("n{k}xImage", "n{k}xMask"),
+    "a study named for the task": ("Seg{k}_ct", "Seg{k}_label"),
+    "chase": ("Image_{k:02}L", "Image_{k:02}L_1stHO"),
     "drive": ("images/{k}_training", "1st_manual/{k}_manual1"),
     "a folder named for the task": ("segmentation_data/p{k}", "segmentation_data/p{k}_gt"),
 }
@@ -131,6 +134,21 @@ def test_dicom_exports_with_dates_and_series_numbers_in_their_paths(tmp_path, la
         assert (case.image.voxels.max() - SCAN.max(), case.labels.voxels.max()) == (k, 2 * k)
 
 
+@pytest.mark.parametrize("layout", sorted(set(LAYOUTS) - {"pancreas", "drive"}))
+def test_one_case_alone_pairs_up(tmp_path, layout):
+    fill(tmp_path, *LAYOUTS[layout], numbers=(7,))
+    assert read_cases(tmp_path).image_paths == (tmp_path / f"{LAYOUTS[layout][0].format(k=7)}.nii",)
+
+
+@pytest.mark.parametrize(
+    "names", [("images/ann", "labels/bob"), ("ann/ct", "bob/seg"), ("volume-1", "segmentation-2")]
+)
+def test_the_last_scan_does_not_get_another_patients_labels(tmp_path, names):
+    fill(tmp_path, *names, numbers=(7,))
+    with pytest.raises(JointPriorError, match="no image has this name"):
+        read_cases(tmp_path)
+
+
 def test_one_labelled_patient_among_many(tmp_path):
     fill(tmp_path, "s{k}/ct")
     fill(tmp_path, "s{k}/ct", "s{k}/masks/a", "s{k}/masks/b", numbers=(2,))
@@ -169,6 +187,15 @@ def test_masks_without_images_are_joined_too(tmp_path):
     fill(tmp_path, "images/s{k}", "labels/s{k}/a", "labels/s{k}/b")
     cases = read_cases(tmp_path / "labels")
     assert len(cases) == len(NUMBERS) and cases[0].image is None
+    np.testing.assert_array_equal(cases[0].labels.voxels, LABELS)
+
+
+def test_masks_that_are_each_cropped_to_their_structure_all_count(tmp_path):
+    fill(tmp_path, "s{k}/ct", numbers=(0,))
+    save_nifti(tmp_path / "s0/masks/a.nii", LABELS[:6], MATRIX)
+    save_nifti(tmp_path / "s0/masks/b.nii", LABELS[6:], MATRIX @ affine(np.eye(3), [6, 0, 0]))
+    cases = read_cases(tmp_path)
+    assert [each.name for each in cases.structures] == ["a", "b"]
     np.testing.assert_array_equal(cases[0].labels.voxels, LABELS)
 
 

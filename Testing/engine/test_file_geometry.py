@@ -179,3 +179,31 @@ def test_a_tiff_has_its_stated_size_or_none_and_its_result_lies_on_it(
             np.testing.assert_allclose(
                 each.spacing[: 2 + (slices > 1)], spacing[: 2 + (slices > 1)], 1e-5
             )
+
+
+@pytest.mark.parametrize(
+    ("fields", "spacing", "calibrated"),
+    [
+        ('spacings: 1 1 2\nunits: "" "" "cm"', (1, 1, 20), True),
+        ("spacings: nan nan nan", (1, 1, 1), False),
+        (
+            'spacings: nan 1 2\nkinds: RGB-color space space\nunits: "" "cm" "um"',
+            (10, 2e-3, 1),
+            True,
+        ),
+    ],
+)
+def test_each_nrrd_axis_has_its_own_unit(tmp_path, fields, spacing, calibrated):
+    header = f"NRRD0004\ntype: uchar\ndimension: 3\nsizes: 3 4 5\nencoding: raw\n{fields}\n\n"
+    (path := tmp_path / "a.nrrd").write_bytes(header.encode() + bytes(range(60)))
+    volume = read_image(path)
+    assert (tuple(volume.spacing), volume.calibrated) == (pytest.approx(spacing), calibrated)
+
+
+@pytest.mark.parametrize("name", ["a.nrrd", "a.mha"])
+def test_a_colour_volume_is_grey_and_one_hot_labels_are_no_colours(tmp_path, name):
+    colours = np.stack([VOXELS.astype(np.uint8)] * 3, axis=-1)
+    grey = read_image(save_itk(tmp_path / name, colours, OBLIQUE))
+    np.testing.assert_array_equal(grey.voxels, colours[..., 0])
+    with pytest.raises(JointPriorError, match="3 frames or channels"):
+        read_image(save_itk(tmp_path / name, np.eye(3, dtype=np.uint8)[LABELS], OBLIQUE))

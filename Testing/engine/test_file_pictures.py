@@ -144,3 +144,17 @@ def test_the_public_sets_raise_no_doubt(data):
         assert case.notes == () and holds_labels(case.labels) and not holds_labels(case.image), (
             folder
         )
+
+
+@pytest.mark.parametrize(
+    ("stored", "meant", "note"),
+    [
+        ((LABELS > 0) / 255, LABELS > 0, "taken for label 1"),
+        (LABELS - 1.0, LABELS == 2, "negative values"),
+        (255.0 * (LABELS == 0), LABELS == 0, "Label 255 lines its whole edge"),
+    ],
+)
+def test_values_that_would_lose_a_structure_are_told(tmp_path, stored, meant, note):
+    labels, found = read_labels(save_nifti(tmp_path / "a.nii", stored, np.eye(4)))
+    np.testing.assert_array_equal(labels.voxels[..., 0] == found[0].label, meant)
+    assert len(labels.notes) == 1 and note in labels.notes[0]

@@ -16,7 +16,14 @@ from jointprior.cli import validate
 from jointprior.files import write_image
 from jointprior.phantoms import PHANTOM_STRUCTURES
 from jointprior.priors.cases import store
-from jointprior.validation import ODD_SCORE, report_page, trial, tuning, validate_steps
+from jointprior.validation import (
+    ODD_SCORE,
+    report_page,
+    trial,
+    tuning,
+    validate_steps,
+    whole_trainings,
+)
 from jointprior.validation.edges import edge_fits, edge_profiles
 from jointprior.validation.metrics import compare
 from jointprior.validation.sections import section_of
@@ -129,6 +136,20 @@ def test_labels_alone_still_give_the_shape_measures(slices):
         validate_steps([replace(case, image=None) for case in slices[:4]], effort="quick")
     )
     assert (outcome.rows, sorted(outcome.quality), len(outcome.outliers)) == ([], [1, 2, 3], 4)
+
+
+def test_the_time_estimate_counts_every_training_that_auto_needs(slices):
+    class CountedError(Exception):
+        pass
+
+    def counted(pieces):
+        raise CountedError(len(pieces))
+
+    options = {"folds": None, "curve": True, "tune_weights": True}
+    with pytest.raises(CountedError) as stop:
+        finish(validate_steps(slices, spread=counted, **options))
+    assert stop.value.args == (whole_trainings(len(slices), ["auto"], **options),)
+    assert whole_trainings(len(slices), ["joint"], **options) == 0
 
 
 def test_too_few_cases_or_folds_are_refused(slices):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from ..cautions import Caution
 from ..files import (
     blaming,
     check_labels_writable,
+    holds_labels,
     laid_on,
     read_clicks,
     read_image,
@@ -28,8 +29,8 @@ from ..training import Prior
 FILE_KIND = "file"
 """The kind of a warning about how a file was read or written, rather than about the result."""
 
-_START_SHARE = 0.5
-_USUAL_STEPS = 40
+_START_SHARE = 0.5  # Of the progress bar, for placing the prior.
+_USUAL_STEPS = 40  # Of an evolution. The bar is then half way through the rest.
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,13 @@ def job_steps(job: Job) -> Task[Result]:
     prior = Prior.load(job.prior) if job.prior else None
     image = read_image(job.image, series=job.series)
     check_labels_writable(job.output, image.shape, job.image)
+    notes = list(image.notes)
+
+    def labels_in(path: Path, structures: Sequence[Structure]) -> Volume:
+        labels = read_labels(path, structures, image)[0]
+        notes.extend(f"{path.name}: {note}" for note in labels.notes if note not in image.notes)
+        return labels
+
     known = prior.structures if prior else ()
     seeds = read_seeds(job.seeds, known, image) if job.seeds else None
     if seeds is not None and not known:
@@ -103,11 +111,11 @@ def job_steps(job: Job) -> Task[Result]:
         seeds=seeds,
         settings=job.settings,
         corrections=Corrections(
-            read_labels(job.include, known, image)[0] if job.include else None,
+            labels_in(job.include, known) if job.include else None,
             read_labels(job.exclude, (), image)[0] if job.exclude else None,
             read_clicks(job.clicks, image) if job.clicks else {},
         ),
-        start=Start(read_labels(job.start_from, known, image)[0]) if job.start_from else None,
+        start=Start(labels_in(job.start_from, known)) if job.start_from else None,
         atlas=_atlas(job),
         channels=[_read_beside(path, image) for path in job.channels],
     )
@@ -117,7 +125,9 @@ def job_steps(job: Job) -> Task[Result]:
     if job.uncertainty is not None:
         write_image(job.uncertainty, resampled(result.uncertainty, image), like=image)
     written = write_labels(job.output, result.labels, result.structures, like=image)
-    about_files = (Caution(note, kind=FILE_KIND) for note in (*image.notes, *written))
+    if result.warnings and prior and prior.has_images and holds_labels(image):
+        notes.append("Its values look like a labelmap's, and not like a scan's.")
+    about_files = (Caution(note, kind=FILE_KIND) for note in (*notes, *written))
     return replace(result, warnings=(*result.warnings, *about_files))
 
 

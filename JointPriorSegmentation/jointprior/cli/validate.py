@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import closing
@@ -10,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import JointPriorError
-from ..files import check_destination, refuse_overwriting, write_csv, write_text
+from ..files import TrainingFolder, check_destination, refuse_overwriting, write_csv, write_text
 from ..methods import METHODS
 from ..progress import Progress, Task, finish
 from ..training import estimated_seconds, train_steps
-from ..validation import Piece, Validation, in_turn, report_page, validate_steps
+from ..validation import Piece, Validation, in_turn, report_page, validate_steps, whole_trainings
 from .cluster import on_cluster
 from .console import duration, one_line, print_table, warn, with_progress
 from .options import (
@@ -60,9 +61,8 @@ def _run(args: Namespace) -> int:
     if args.tune:
         check_prior_output(args.tune, inputs_of(cases, args))
     methods = args.method or ["auto"]
-    if any(cases.image_paths) and "auto" in methods:
-        time = duration(estimated_seconds(args.effort, cases.ndim))
-        print(f"With {args.effort} effort, each fold of auto takes about {time}.", flush=True)
+    if any(cases.image_paths):
+        _tell_time(cases, methods, args)
     is_serial = args.jobs == 1 and not args.scheduler
     outcome = with_progress(
         validate_steps(
@@ -88,6 +88,23 @@ def _run(args: Namespace) -> int:
     _summarise(outcome)
     print(one_line(f"Wrote {', '.join(str(p) for p in (args.output, table, args.tune) if p)}"))
     return 0
+
+
+def _tell_time(cases: TrainingFolder, methods: Sequence[str], args: Namespace) -> None:
+    tunes = args.tune is not None
+    count = whole_trainings(
+        len(cases), methods, folds=args.folds, curve=not args.no_curve, tune_weights=tunes
+    )
+    if not count + tunes:
+        return
+    one = estimated_seconds(args.effort, cases.ndim)
+    whole = duration(one * (math.ceil(count / args.jobs) + tunes))
+    total = "on the cluster's workers" if args.scheduler else f"and about {whole} in all"
+    print(
+        f"Trainings with {args.effort} effort: {count + tunes}, of about {duration(one)} each, "
+        f"{total}.",
+        flush=True,
+    )
 
 
 def _in_parallel(count: int, scheduler: str | None, pieces: Sequence[Piece]) -> Task[list[Any]]:

@@ -35,6 +35,7 @@ from .review import (
 )
 from .seeds import read_clicks, read_seeds
 from .text import read_json, write_csv
+from .values import holds_labels
 from .writing import check_writable, write_image
 
 __all__ = [
@@ -62,6 +63,7 @@ __all__ = [
     "existing_file",
     "files_of",
     "find_scans",
+    "holds_labels",
     "laid_on",
     "listing",
     "matched",

@@ -21,7 +21,7 @@ from .folders.layouts import Pair, layout_of
 from .folders.survey import LeftOut
 from .folders.table import layout_in
 from .images import read_image, reading
-from .labels import Labels, read_labels, read_masks, segments_of
+from .labels import Labels, read_labels, read_masks, read_segment_files, segments_of
 from .names import read_names
 from .naming import is_placeholder, matched, name_key
 from .paths import visible_entries
@@ -110,16 +110,18 @@ class TrainingFolder(Sequence[Case]):
         return Case(labels, image, pair.name, notes, ignored)
 
     def _labels(self, pair: Pair, image: Volume | None) -> Labels:
+        if not pair.mask_names and len(pair.labels) > 1:
+            return read_segment_files(pair.labels, self.known, image, self.chosen)
         if not pair.mask_names:
             path = pair.labels[0]
             return read_labels(path, self.known, image, on_top=self.chosen, legend=self.legend)
-        masks = dict(zip(matched(_named_masks(pair), self.known), pair.labels, strict=True))
+        masks = dict(zip(matched(_segments(pair), self.known), pair.labels, strict=True))
         wanted = {each: path for each, path in masks.items() if each in (self.chosen or masks)}
         return read_masks(wanted or masks, image, self.chosen or ())
 
     def _structures_in(self, pair: Pair) -> Sequence[Structure]:
-        if not pair.mask_names and is_structure_set(pair.labels[0]):
-            return list(set(matched(segments_of(pair.labels[0]), self.known)))
+        if any(map(is_structure_set, pair.labels)):  # It has no voxels without its scan.
+            return list(set(matched(_segments(pair), self.known)))
         return self._labels(pair, None)[1]
 
     def _structure(self, key: str) -> Structure:
@@ -174,8 +176,9 @@ def _described(folder: Path, first: Pair) -> tuple[Structure, ...]:
     return ()
 
 
-def _named_masks(pair: Pair) -> list[Structure]:
-    return [Structure.numbered(label, name) for label, name in enumerate(pair.mask_names, 1)]
+def _segments(pair: Pair) -> list[Structure]:
+    named = [Structure.numbered(label, name) for label, name in enumerate(pair.mask_names, 1)]
+    return named or [each for path in pair.labels for each in segments_of(path)]
 
 
 def _with_segments(
@@ -186,7 +189,7 @@ def _with_segments(
     legend: Legend = {}
     for pair in pairs:
         path = pair.labels[0]
-        segments = _named_masks(pair) or segments_of(path)
+        segments = _segments(pair)
         for own, found in zip(segments, matched(segments, list(known.values())), strict=True):
             better = is_placeholder(found.name) and not is_placeholder(own.name)
             known[found.label] = replace(own, label=found.label) if better else found

@@ -19,7 +19,7 @@ Legend = Mapping[Colour, Structure]
 """The structure that each colour stands for, in all the masks of a folder."""
 
 _BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
-_MOST_COLOURS = 64
+_MOST_COLOURS = 64  # Of a mask. A photograph has more, and nobody can tell more apart.
 _FEWEST_FLAT = 10  # Pixels amid their own colour. Blends along an edge have fewer.
 _SAME_COLOUR = 40
 """The distance in RGB by which JPEG can change a colour."""

@@ -39,8 +39,16 @@ _SIGNATURES = {
     b"ObjectType": (".mha", ".mhd"),
     b"\x89PNG": PICTURE_SUFFIXES,
     b"\xff\xd8\xff": (".jpg", *PICTURE_SUFFIXES),
+    b"II*\0": (".tif", *PICTURE_SUFFIXES),
+    b"MM\0*": (".tif", *PICTURE_SUFFIXES),
 }
+_MISNAMED = "its extension does not fit what it holds. End its name in {}."
 _REFUSALS = {
+    b"RIFF": "it holds WebP or a video, whatever its name says. Save it as PNG.",
+    b"PK\x03\x04": "this is a zip archive. Unpack it.",
+    b"ENVI": "this header is ENVI's, which cannot be read. Save the scan as NRRD or TIFF.",
+    b"!INTERFILE": "this header is Interfile, which cannot be read. Export the scan as DICOM.",
+    b"<!DOCTYPE": "this is a web page, as a failed download leaves. Download it again.",
     b"CDF": "this is MINC 1, which cannot be read. Convert it with 'mincconvert -2'.",
     b"version https://git-lfs": "this is only a Git LFS pointer. Fetch it with 'git lfs pull'.",
 }
@@ -60,10 +68,9 @@ def read_image(path: str | os.PathLike[str], *, series: str = "") -> StoredVolum
     """
     path = Path(path)
     with reading(path):
-        if path.is_dir() or is_dicom(existing_file(path)):
-            volume = read_series(*series_in(path, series))
-        else:
-            volume = _read_file(path)
+        volume = (
+            read_series(*series_in(path, series)) if path.is_dir() else _read_file(path, series)
+        )
         return replace(volume, path=path)
 
 
@@ -113,19 +120,19 @@ def series_in(path: Path, wanted: str = "") -> tuple[Series, list[str]]:
     return chosen, [f"The series {chosen} is used, and not {listing(others)}."] * bool(others)
 
 
-def _read_file(path: Path) -> StoredVolume:
-    suffix = suffix_of(path)
-    if suffix not in VOLUME_SUFFIXES:
+def _read_file(path: Path, series: str) -> StoredVolume:
+    dicom = is_dicom(existing_file(path))
+    if not dicom and suffix_of(path) not in VOLUME_SUFFIXES:
         raise JointPriorError(
             "JointPrior reads no file of this kind. Give NIfTI, NRRD, MetaImage, MGH, MINC, "
             "DICOM, or a picture such as PNG."
         )
-    if not header_of(path).exists():
+    if not dicom and not header_of(path).exists():
         raise JointPriorError(f"its header, {header_of(path).name}, is missing. Copy both files.")
     try:
-        return _read_by_suffix(header_of(path))
+        return read_series(*series_in(path, series)) if dicom else _read_by_suffix(header_of(path))
     except JointPriorError as error:
-        if cause := _other_kind(path):
+        if cause := _other_kind(path if dicom else header_of(path)):
             raise JointPriorError(cause) from error
         raise
 
@@ -150,9 +157,9 @@ def _other_kind(path: Path) -> str:
         start = stream.read(132)
     own = next((names for mark, names in _SIGNATURES.items() if start.startswith(mark)), ())
     if start[128:] == b"DICM":
-        own = (".dcm",)
-    elif not own and is_nifti(path):
+        return "" if is_dicom(path) else _MISNAMED.format(".dcm")
+    if not own and is_nifti(path):
         own = (".nii", ".nii.gz", ".hdr", ".img", ".img.gz")
     if own and suffix_of(path) not in own:
-        return f"its extension does not fit what it holds. End its name in {own[0]}."
+        return _MISNAMED.format(own[0])
     return next((text for mark, text in _REFUSALS.items() if start.startswith(mark)), "")

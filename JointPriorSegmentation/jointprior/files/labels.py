@@ -23,7 +23,7 @@ from .formats.segmentation import header_fields, read_layers, read_segments
 from .formats.stored import StoredVolume
 from .geometry import laid_on
 from .images import read_image, reading, series_in
-from .masks import Layers, Mask, flattened
+from .masks import Layers, Mask, empty_grid, flattened, joined
 from .naming import matched
 from .paths import SEGMENTATION_SUFFIXES, blaming, existing_file, listing, suffix_of
 from .values import as_labels
@@ -68,9 +68,8 @@ def read_masks(
     paths: Mapping[Structure, Path], image: Volume | None, on_top: Sequence[Structure] = ()
 ) -> Labels:
     """Join one file for each structure into a labelmap, as `read_labels` does a file's segments."""
-    grid, masks = image, []
-    notes: list[str] = []
-    for path in paths.values():
+    files = []
+    for structure, path in paths.items():
         labels, found = read_labels(path, (), image)
         if len(found) > 1:
             raise JointPriorError(
@@ -78,13 +77,25 @@ def read_masks(
                 f"{listing(each.name for each in paths.values())} label one image. Keep one of "
                 "them, or list the pairs in a CSV."
             )
-        grid = grid or labels
-        masks.append(
-            Mask.of(resampled(Volume(labels.voxels >= 0.5, labels.voxel_to_ras), grid).voxels)
-        )
-        notes += labels.notes
-    assert grid is not None
-    return _flattened(Layers(grid, list(paths), masks, tuple(dict.fromkeys(notes))), on_top)
+        grid = empty_grid(labels.shape, labels.voxel_to_ras)
+        files.append(Layers(grid, [structure], [Mask.of(labels.voxels >= 0.5)], labels.notes))
+    return _flattened(joined(files, image), on_top)
+
+
+def read_segment_files(
+    paths: Sequence[Path],
+    structures: Sequence[Structure],
+    image: Volume | None,
+    on_top: Sequence[Structure] | None = None,
+) -> Labels:
+    """Join DICOM files that each name other structures, as `read_labels` does one's segments."""
+    files = []
+    for path in paths:
+        with reading(path):
+            files.append(read_dicom_layers(path, image))
+    layers = joined(files, image)
+    layers = replace(layers, structures=matched(layers.structures, structures))
+    return _flattened(layers, on_top or structures)
 
 
 def write_labels(

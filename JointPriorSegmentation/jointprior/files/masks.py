@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..imaging.arrays import Array, Box, bounding_box
-from ..imaging.volume import Volume
+from ..imaging.arrays import Array, Box, affine, bounding_box, corners, transform
+from ..imaging.volume import Volume, resampled
 from ..inputs import Structure
+from .limits import check_claim
 from .paths import listing
 
 _NOTABLE_LOSS = 0.02
@@ -45,6 +46,35 @@ class Layers:
 
 def empty_grid(shape: Sequence[int], voxel_to_ras: Array) -> Volume:
     return Volume(np.broadcast_to(np.uint8(0), tuple(shape)), voxel_to_ras)
+
+
+def joined(files: Sequence[Layers], image: Volume | None) -> Layers:
+    """Put several files' masks on their scan's grid, or else on one that holds them all."""
+    grid = image or _covering([each.grid for each in files])
+    return Layers(
+        grid,
+        [structure for each in files for structure in each.structures],
+        [_moved(mask, each.grid, grid) for each in files for mask in each.masks],
+        tuple(dict.fromkeys(note for each in files for note in each.notes)),
+    )
+
+
+def _covering(grids: Sequence[Volume]) -> Volume:
+    """Extend the first grid over the others, which may each be cropped to their own structure."""
+    matrix = grids[0].voxel_to_ras
+    steps = (np.linalg.solve(matrix, each.voxel_to_ras) for each in grids)
+    ends = [transform(step, corners(each.shape)) for step, each in zip(steps, grids, strict=True)]
+    reached = np.rint(np.hstack(ends)).astype(int)
+    check_claim(shape := (np.ptp(reached, axis=1) + 1).tolist(), 1)
+    return empty_grid(shape, matrix @ affine(np.eye(3), reached.min(axis=1)))
+
+
+def _moved(mask: Mask, own: Volume, other: Volume) -> Mask:
+    if own.shape == other.shape and np.array_equal(own.voxel_to_ras, other.voxel_to_ras):
+        return mask
+    voxels = np.zeros(own.shape, bool, "F")
+    voxels[mask.box] = mask.voxels
+    return Mask.of(resampled(Volume(voxels, own.voxel_to_ras), other).voxels)
 
 
 def flattened(layers: Layers, on_top: Sequence[Structure]) -> tuple[Array, list[str]]:

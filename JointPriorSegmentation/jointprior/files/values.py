@@ -12,10 +12,10 @@ from .formats.stored import StoredVolume
 from .limits import MOST_LABEL
 from .paths import suffix_of
 
-_FEW_VALUES = 8
-_FEWEST_GREY_LEVELS = 32
-_SAMPLED_SLICES = 5
-_ROUNDING = 0.01
+_FEW_VALUES = 8  # No scan has so few, and no smoothed edge.
+_FEWEST_GREY_LEVELS = 32  # With fewer, values are taken for labels however they lie.
+_SAMPLED_SLICES = 5  # Enough to meet most labels, at a small share of a volume's cost.
+_ROUNDING = 0.01  # Of a label value: storage may leave this much, and interpolation leaves more.
 _FLAT_SHARE = 0.1
 """Values this near to zero or to the top, as a share of the top, are a mask's two levels."""
 
@@ -35,8 +35,39 @@ def holds_labels(volume: Volume) -> bool:
     return bool(np.median(shares) > 0.4)
 
 
+def is_scan(volume: Volume) -> bool:
+    """True only if there is no doubt, and so enough to overrule a file's name."""
+    sample = _sample(volume)
+    is_varied = len(np.unique(sample)) > _FEWEST_GREY_LEVELS
+    return is_varied and _is_speckled(sample) and not holds_labels(volume)
+
+
 def as_labels(volume: StoredVolume) -> tuple[Array, list[str]]:
-    """Return the label values that a file stands for, and notes on how they were recovered."""
+    """Return the label values that a file stands for, and notes on any doubt about them."""
+    voxels, notes = _recovered(volume)
+    low, top = (float(each.reduce(voxels, axis=None)) for each in (np.fmin, np.fmax))
+    if 0 < top < 1 - _ROUNDING and not ((voxels > 0) & (voxels < top)).any():
+        note = f"Its mask has the value {top:.3g}, which is taken for label 1."
+        return (voxels > 0).astype(np.uint8), [*notes, note]
+    if low <= -0.5:
+        notes.append("It has negative values, which count as background.")
+    elif low < top and (rim := _rim_value(voxels)):
+        notes.append(
+            f"Label {rim:g} lines its whole edge, like a background. Only 0 counts as background: "
+            "invert the mask, or choose the other labels."
+        )
+    return voxels, notes
+
+
+def _rim_value(voxels: Array) -> float:
+    """Return the value that fills every face, or 0 if there is none."""
+    voxels = voxels.squeeze()
+    faces = (np.moveaxis(voxels, axis, 0)[end] for axis in range(voxels.ndim) for end in (0, -1))
+    corner = float(voxels.flat[0])
+    return corner if all((face == corner).all() for face in faces) else 0
+
+
+def _recovered(volume: StoredVolume) -> tuple[Array, list[str]]:
     if np.fmax.reduce(volume.voxels, axis=None) > MOST_LABEL:
         raise JointPriorError(f"it has values above {MOST_LABEL}. Give a labelmap.")
     voxels, notes = _unscaled(volume)

@@ -5,7 +5,7 @@ from .outcome import Row, Validation
 from .report import report_page
 from .sizes import sizes_of, training_sizes
 from .spreading import Piece, Spread, in_turn
-from .study import validate_steps
+from .study import validate_steps, whole_trainings
 from .suspects import ODD_SCORE
 
 __all__ = [
@@ -22,4 +22,5 @@ __all__ = [
     "sizes_of",
     "training_sizes",
     "validate_steps",
+    "whole_trainings",
 ]

@@ -20,7 +20,7 @@ def edge_profiles(case: Crop) -> Array:
     """
     profiles = np.full((len(case.volumes_ml), 2 * _SHELLS), np.nan)
     spacing = case.labels.spacing
-    for index in np.flatnonzero(case.volumes_ml) if case.image is not None else ():
+    for index in np.flatnonzero(case.volumes_ml).tolist() if case.image is not None else ():
         size = np.count_nonzero(case.labels.values == index + 1) * spacing.prod()
         step = max(_SHELL_SHARE * size ** (1 / len(spacing)) / 2, spacing.min())
         distance = case.distance(index, _SHELLS * step)

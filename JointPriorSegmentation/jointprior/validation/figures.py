@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..imaging.arrays import Array
 from .outcome import ModelQuality, Validation
 
 _QUALITY_TITLES = ModelQuality._fields, ("share of variance", "error (mm)", "distance (mm)")
@@ -43,11 +45,12 @@ def overlay_figure(outcome: Validation, method: str, shown: Sequence[tuple[str, 
         height, width = section.image.shape
         axes.imshow(section.image, cmap="gray", origin="lower", aspect=section.aspect)
         for structure in outcome.structures:
-            for labels, style in [
+            outlines: list[tuple[Array, dict[str, Any]]] = [
                 (section.found, {"colors": [structure.color], "linewidths": 1.8}),
                 (section.shadows, {"colors": [structure.color], "linestyles": "dashed"}),
                 (section.reference, {"colors": "white", "linewidths": 0.8}),
-            ]:
+            ]
+            for labels, style in outlines:
                 # The rim closes an outline that reaches the edge of the scan.
                 if (mask := np.pad(labels == structure.label, 1)).any():
                     axes.contour(range(-1, width + 1), range(-1, height + 1), mask, [0.5], **style)

@@ -25,7 +25,9 @@ from .shape_quality import rebuilding_errors
 from .spreading import part
 from .trial import Fold, Trials, converge
 
-_DOUBTS = {"doubt", "unlike", "ambiguous", "vanished", "absent"}  # Kinds of warning.
+_DOUBTS = {"doubt", "unlike", "ambiguous", "mirrored", "vanished", "absent"}
+"""The kinds of warning in which a method doubts its own result."""
+
 GOOD_DICE = 0.85
 """A case that reaches it needs no second try, and its labels are in their place."""
 

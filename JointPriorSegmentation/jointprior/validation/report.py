@@ -17,7 +17,7 @@ from .suspects import ODD_SCORE
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PICTURED = 6
+_MOST_PICTURED = 6  # Cases: two rows of pictures.
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; }
 div { overflow-x: auto; }

@@ -12,7 +12,7 @@ from ..imaging.volume import Volume, resampled
 from ..inputs import Case, Structure
 from .outcome import Section
 
-_MARGIN = 8  # Of the finest voxels.
+_MARGIN = 8  # Of the finest voxels: enough to show the edges that an outline should lie on.
 
 
 def section_of(case: Case, found: Volume, structures: Sequence[Structure]) -> Section:

@@ -13,9 +13,9 @@ from ..priors.model import Model
 from ..priors.shapes import ShapeModel
 from .outcome import ModelQuality
 
-_BAND = 2.0  # voxels
-_SAMPLES = 200
-_MOST_CASES = 40
+_BAND = 2.0  # Voxels from the mean surface. Farther out, a distance map says little of the outline.
+_SAMPLES = 200  # Random shapes. Their mean distance is then known to a few percent.
+_MOST_CASES = 40  # Real shapes to compare them with, since each must be aligned again.
 
 
 def rebuilding_errors(model: Model, case: Crop) -> list[Array]:

@@ -20,11 +20,13 @@ from .shape_quality import model_quality
 from .spreading import Piece, Spread, in_turn
 from .suspects import outliers_among
 from .trial import Fold, Trials, split
-from .tuning import check_tunable, tuned, tuning_pieces
+from .tuning import TUNING_TRAININGS, check_tunable, tuned, tuning_pieces
 
-_FEWEST_CASES = 4
-_MOST_LEAVE_ONE_OUT, _FOLDS_OF_LARGE_SETS = 20, 5
-_CURVE_CASES = 8
+_FEWEST_CASES = 4  # One to hold out, and three for shapes that vary in more than one way.
+_MOST_LEAVE_ONE_OUT = 20  # Cases. Each costs a training, and among more, one changes little.
+_FOLDS_OF_LARGE_SETS = 5  # Each then trains on four fifths of the cases.
+_CURVE_CASES = 8  # The most that the curve holds out. Each is segmented at every point.
+_CURVE_POINTS = 4  # Each costs a training, and four show whether the curve levels off.
 
 
 def validate_steps(
@@ -74,6 +76,17 @@ def validate_steps(
     return outcome
 
 
+def whole_trainings(
+    count: int, methods: Sequence[str], *, folds: int | None, curve: bool, tune_weights: bool
+) -> int:
+    """Return how many of `validate_steps`' trainings on `count` cases serve `auto`, and so last."""
+    folds = _checked_folds(count, folds)
+    if "auto" not in methods:
+        return 0
+    points = len(_growing_folds(count)) if curve and methods[0] == "auto" else 0
+    return folds + points + TUNING_TRAININGS * tune_weights
+
+
 def _checked_folds(count: int, folds: int | None) -> int:
     if count < _FEWEST_CASES:
         raise JointPriorError(
@@ -93,7 +106,9 @@ def _growing_folds(count: int) -> list[Fold]:
     order = np.random.default_rng(0).permutation(count).tolist()
     held_count = min(max(count // 4, 1), _CURVE_CASES)
     held, pool = order[:held_count], order[held_count:]
-    sizes = np.unique(np.geomspace(_FEWEST_CASES - 1, len(pool), 4).round().astype(int)).tolist()
+    sizes = np.unique(
+        np.geomspace(_FEWEST_CASES - 1, len(pool), _CURVE_POINTS).round().astype(int)
+    ).tolist()
     return [(pool[:size], held) for size in sizes] if len(sizes) > 1 else []
 
 

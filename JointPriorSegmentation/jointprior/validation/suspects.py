@@ -12,13 +12,15 @@ from .folds import GOOD_DICE, HeldOut
 from .outcome import Outlier, Verdict
 
 ODD_SCORE = 3.5
-"""Robust standard deviations."""
+"""Robust standard deviations: the usual cut-off for a modified z-score."""
 
 _NEARLY_USUAL = 0.1  # Of Dice. A click in misplaced labels draws a result there, but not so well.
 _INEXACT = 0.2  # Of Dice. Within this of the usual, the two outlines are of the same thing.
 _NO_EDGE = 0.5  # Of `edge_fits`. Sound labels rarely have less, and misplaced ones rarely more.
 _EDGE_SPREAD = 0.2  # The standard deviation of `edge_fits` among sound labels.
 _MOST_DICE_SPREAD = 0.1  # Or, among the many misses of a weak method, none would stand out.
+_LEAST_SPREAD = 0.15  # Of the median. Among cases that are nearly equal, any would stand out.
+_DEVIATIONS_PER_MAD = 1.4826  # Of a normal distribution.
 
 
 def outliers_among(cases: Sequence[HeldOut], seeded: Collection[str]) -> list[Outlier]:
@@ -74,7 +76,10 @@ def _cause(case: HeldOut, usual: float, fit: float, seeded: Collection[str]) -> 
 
 
 def _robust_scores(values: Sequence[float] | Array, most_spread: float = np.inf) -> Array:
+    values = np.asarray(values)
     median = np.median(values)
-    spread = max(1.4826 * np.median(np.abs(values - median)), 0.15 * median, 1e-9)
+    spread = max(
+        _DEVIATIONS_PER_MAD * np.median(np.abs(values - median)), _LEAST_SPREAD * median, 1e-9
+    )
     scores: Array = (values - median) / min(spread, most_spread)
     return scores

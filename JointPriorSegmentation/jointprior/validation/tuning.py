@@ -16,8 +16,12 @@ from .outcome import Tuning
 from .spreading import Piece
 from .trial import Fold, Trials, split
 
-_FOLDS = 3
-_FEWEST_CASES = 8
+_FOLDS = 3  # Outer, and inner. The trainings grow with its square.
+_FEWEST_CASES = 8  # An inner fold then trains on three.
+_BALANCES = (0.35, 0.65)  # Beside the default, toward the image and toward the prior.
+_SMOOTHNESS_FACTORS = (0.4, 2.5)  # On the default. Smaller steps change the Dice too little.
+
+TUNING_TRAININGS = _FOLDS * (1 + _FOLDS)
 
 
 def check_tunable(count: int) -> None:
@@ -53,6 +57,6 @@ def _grid(method: str) -> list[dict[str, float]]:
     # The defaults come first, so that they win a tie.
     return [
         {BALANCE.name: balance, SMOOTHNESS.name: usual[SMOOTHNESS.name] * factor}
-        for balance in (usual[BALANCE.name], 0.35, 0.65)
-        for factor in (1, 0.4, 2.5)
+        for balance in (usual[BALANCE.name], *_BALANCES)
+        for factor in (1, *_SMOOTHNESS_FACTORS)
     ]

@@ -130,8 +130,12 @@ def header_from(path: Path, dataset: Any) -> Header:
     storage = text("SOPClassUID") or str(dataset.file_meta.get("MediaStorageSOPClassUID", ""))
     kind = _CLASSES.get(storage, "image" if "Rows" in dataset else "other")
     named = getattr(dataset.get("SOPClassUID"), "name", "")
-    if kind == "other" and ("Image Storage" in named or not storage):
+    if kind == "other" and not storage:
         raise JointPriorError(f"{path}: {DAMAGED}")
+    if kind == "other" and "Image Storage" in named:
+        raise JointPriorError(
+            f"{path}: the file is truncated, or was saved without its pixels. Export it again."
+        )
     return Header(
         path,
         kind,
@@ -158,6 +162,8 @@ def frames_from(header: Header, dataset: Any) -> list[Frame]:
 def frame_value(dataset: Any, index: int, group: str, keyword: str) -> Any:
     """Return a frame's own value, or else the one that all frames share, or else None."""
     holders = [dataset]
+    if group.startswith("Plane"):  # SPECT states its position with its detector.
+        holders += (dataset.get("DetectorInformationSequence") or ())[:1]
     for name, place in [("Shared", 0), ("PerFrame", index)] if group else []:
         if items := dataset.get(f"{name}FunctionalGroupsSequence"):
             holders += items[place].get(group) or ()
@@ -179,7 +185,8 @@ def _frame(header: Header, dataset: Any, index: int, shape: tuple[int, int]) -> 
     if position is not None and index and "PerFrameFunctionalGroupsSequence" not in dataset:
         # An older multi-frame file places only its first frame.
         offsets = dataset.get("GridFrameOffsetVector")
-        offset = offsets[index] - offsets[0] if offsets else index * (thickness or 1)
+        step = np.copysign(thickness or 1, float(dataset.get("SpacingBetweenSlices") or 1))
+        offset = offsets[index] - offsets[0] if offsets else index * step
         position += np.cross(*directions.T) * offset * (not header.is_cine)
     spacing = _spacing(dataset, value("PixelMeasuresSequence", "PixelSpacing"))
     phase = tuple(str(value(group, keyword) or "") for keyword, group in _PHASES)

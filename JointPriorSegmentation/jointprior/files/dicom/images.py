@@ -66,6 +66,10 @@ def stored_frames(path: Path, dataset: Any) -> Array:
 
 def _scaled_frames(path: Path) -> list[Array]:
     with parsed(path, pixels=True) as dataset:
+        if "MOSAIC" in str(dataset.get("ImageType")):
+            raise JointPriorError(
+                f"{path}: it is a mosaic, with all slices in one picture. Convert it with dcm2niix."
+            )
         group = "PixelValueTransformationSequence"
         scales = [
             [frame_value(dataset, index, group, keyword) for keyword in _SCALE]
@@ -98,7 +102,12 @@ def _decoded_by_gdcm(path: Path, dataset: Any) -> Array:
     if dataset.PhotometricInterpretation == "MONOCHROME1":
         dataset.PhotometricInterpretation = "MONOCHROME2"
     with tempfile.TemporaryDirectory() as folder:
-        dataset.save_as(copy := Path(folder, "frames.dcm"))
+        try:
+            dataset.save_as(copy := Path(folder, "frames.dcm"))
+        except (AttributeError, TypeError, ValueError):  # It is not encoded as it says.
+            if dataset.get("SamplesPerPixel") != 3:
+                raise
+            copy = path  # Colours have no scale.
         try:
             return luminance(voxels_of(read_itk(copy))).T.copy()
         except JointPriorError as error:

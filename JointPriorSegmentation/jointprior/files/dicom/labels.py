@@ -13,11 +13,12 @@ from ...errors import JointPriorError
 from ...imaging.arrays import Array, affine, transform
 from ...imaging.volume import Volume
 from ...inputs import Structure
-from ..formats.stored import LPS_TO_RAS
+from ..formats.stored import LPS_TO_RAS, StoredVolume
 from ..limits import check_claim
 from ..masks import Layers, Mask, empty_grid
+from ..paths import listing
 from .codes import color_of, terminology_of
-from .headers import Frame, frame_value, frames_from, header_from, is_dicom, parsed
+from .headers import Frame, Header, frame_value, frames_from, header_from, is_dicom, parsed
 from .images import stored_frames
 from .series import grouped
 
@@ -46,18 +47,35 @@ def read_dicom_layers(path: Path, image: Volume | None) -> Layers:
     with parsed(path, pixels=True) as dataset:
         header = header_from(path, dataset)
         if header.kind == "SEG":
-            return _segmentation(path, dataset, frames_from(header, dataset), image)
-        outlines = _outlines(dataset)
+            layers = _segmentation(path, dataset, frames_from(header, dataset), image)
+        else:
+            layers = _structure_set(_outlines(dataset), image)
+    return replace(layers, notes=(*layers.notes, *_doubts_of_scan(header, image)))
+
+
+def _doubts_of_scan(header: Header, image: Volume | None) -> list[str]:
+    series = image.series.partition("/")[0] if isinstance(image, StoredVolume) else ""
+    note = "Its labels were drawn on another DICOM series. Check that they lie on this one."
+    return [note] if series and header.refers_to and series not in header.refers_to else []
+
+
+def _structure_set(
+    outlines: Sequence[tuple[Structure, list[Array]]], image: Volume | None
+) -> Layers:
     if image is None:
         raise JointPriorError("a structure set has no voxels of its own. Give its scan as well.")
     to_voxels = np.linalg.solve(image.voxel_to_ras, LPS_TO_RAS)
-    masks = [
-        Mask.of(_filled([transform(to_voxels, points) for points in contours], image.shape))
-        for _, contours in outlines
-    ]
+    masks, cut = [], []
+    for structure, contours in outlines:
+        placed = [transform(to_voxels, points) for points in contours]
+        masks.append(Mask.of(_filled(placed, image.shape)))
+        centres = np.rint([points.mean(axis=1) for points in placed])
+        if ((centres < 0) | (centres >= image.shape)).any():
+            cut.append(structure.name)
     if masks and not any(mask.size for mask in masks):
         raise JointPriorError("its contours lie outside the scan. Give the one they were drawn on.")
-    return Layers(image, [structure for structure, _ in outlines], masks)
+    note = f"Contours of {listing(cut)} lie outside the scan, and are lost. Is it whole?"
+    return Layers(image, [structure for structure, _ in outlines], masks, (note,) * bool(cut))
 
 
 def _segments(dataset: Any) -> list[Structure]:

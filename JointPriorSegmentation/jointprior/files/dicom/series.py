@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import filecmp
 import os
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -76,7 +77,8 @@ def sorted_into_series(frames: Iterable[Frame]) -> list[Series]:
 
 
 def scans_among(series: Sequence[Series]) -> list[Series]:
-    """Pass over a study's localizers and screenshots, if it has a real volume."""
+    """Pass over a study's localizers, screenshots and stray copies, if it has a real volume."""
+    series = _without_copies(series, whole_ones=False)
     volumes = [
         each
         for each in series
@@ -89,7 +91,7 @@ def scans_among(series: Sequence[Series]) -> list[Series]:
 def choose(series: Sequence[Series], wanted: str = "") -> Series:
     """Return the one series that has this number, identifier, description or folder name."""
     found = matching(series, wanted) if wanted else scans_among(series)
-    if len(found) == 1:
+    if len(found := _without_copies(found, whole_ones=True)) == 1:
         return found[0]
     names = dict(zip(series, _numbers(series), strict=True))
     options = listing((f"{names[each]}: {each}" for each in found or series), 20)
@@ -128,6 +130,26 @@ def matrix_of(slices: Sequence[Frame]) -> Array:
         raise too_many_frames(len(slices))
     origin = 0.0 if first.position is None else first.position
     return LPS_TO_RAS @ affine(np.c_[first.axes, step], origin)
+
+
+def _without_copies(series: Sequence[Series], *, whole_ones: bool) -> list[Series]:
+    """Drop slices that were copied to another folder, and perhaps copies of all of them."""
+    copies = set()
+    for same in grouped(series, lambda each: each.key):
+        first, *others = sorted(same, key=lambda each: -len(each.frames))
+        files = {frame.header.instance: frame.header.path for frame in first.frames}
+        for other in (
+            each for each in others if whole_ones or len(each.frames) < len(first.frames)
+        ):
+            if all(_is_copy(frame.header, files) for frame in other.frames):
+                copies.add(other)
+    return [each for each in series if each not in copies]
+
+
+def _is_copy(header: Header, files: dict[str, Path]) -> bool:
+    """Anonymisers may give different slices one identifier, so the bytes decide."""
+    original = files.get(header.instance)
+    return original is not None and filecmp.cmp(original, header.path, shallow=False)
 
 
 def _even_step(positions: Array) -> Array:

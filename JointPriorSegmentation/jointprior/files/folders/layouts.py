@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,8 +12,9 @@ from ...errors import JointPriorError
 from ..dicom.series import grouped
 from ..images import read_image
 from ..labels import segments_of
+from ..naming import name_key
 from ..paths import PICTURE_SUFFIXES, TIFF_SUFFIXES, case_keys, listing, suffix_of
-from ..values import holds_labels
+from ..values import holds_labels, is_scan
 from .pairing import paired, structure_names
 from .scans import case_names, narrowed, one_series_per_study
 from .survey import Entry, LeftOut, survey
@@ -26,7 +28,7 @@ _FOR_TRAINING = re.compile(r"(images|labels)tr|(train|training)([ _-].*|set)?")
 
 @dataclass(frozen=True)
 class Pair:
-    """One case's files. With a mask for each structure, `mask_names` names them."""
+    """One case's files. `mask_names` names its masks, unless they name their own segments."""
 
     name: str
     labels: tuple[Path, ...]
@@ -81,10 +83,12 @@ def _shunned(folder: Path) -> LeftOut | None:
 
 
 def _by_role(entries: Sequence[Entry], left_out: list[LeftOut]) -> tuple[list[Entry], list[Entry]]:
-    """Return the labels and the images. A file is read only if no name tells which it is."""
+    """Return the labels and the images. A file is read only if names do not tell them apart."""
     roles = {entry: role_by_name(entry) for entry in entries}
-    if set(roles.values()) == {"labels"}:  # A folder called "segmentation" may hold scans too.
-        roles = {entry: "labels" if own_role(entry) == "labels" else "" for entry in entries}
+    if set(roles.values()) == {"labels"}:  # A folder or a study called "segmentation" has scans.
+        roles = {entry: _role_among_labels(entry) for entry in entries}
+    elif set(roles.values()) == {"image"}:  # So has "Image_01_traced" labels.
+        roles = dict.fromkeys(entries, "")
     labelled = {case_keys(entry.parts[-1])[1] for entry, role in roles.items() if role == "labels"}
     for entry, role in roles.items():
         if not role:
@@ -92,6 +96,15 @@ def _by_role(entries: Sequence[Entry], left_out: list[LeftOut]) -> tuple[list[En
             roles[entry] = "image" if is_named else _role_by_content(entry, left_out)
     labels, images = ([e for e in entries if roles[e] == role] for role in ("labels", "image"))
     return labels, images
+
+
+def _role_among_labels(entry: Entry) -> str:
+    if own_role(entry) != "labels":
+        return ""
+    with suppress(JointPriorError):  # Reading it as labels will say what is wrong with it.
+        if not segments_of(entry.path) and is_scan(read_image(entry.path)):
+            return "image"
+    return "labels"
 
 
 def _role_by_content(entry: Entry, left_out: list[LeftOut]) -> str:
@@ -166,7 +179,10 @@ def _pair(name: str, labels: Sequence[Entry], image: Entry | None, has_masks: bo
     pair = Pair(name, tuple(each.path for each in labels))
     if image is not None:
         pair = replace(pair, image=image.path, series=image.series.key if image.series else "")
-    if not has_masks and len(labels) == 1:
+    is_dicom = all(each.annotation for each in labels)
+    if len(labels) == 1 and (is_dicom or not has_masks):
+        return pair
+    if is_dicom and _have_other_segments(labels):
         return pair
     names = structure_names(labels, image) if has_masks else None
     if names is None and len(labels) > 1:
@@ -175,6 +191,12 @@ def _pair(name: str, labels: Sequence[Entry], image: Entry | None, has_masks: bo
             "one, or list the pairs in a CSV."
         )
     return replace(pair, mask_names=tuple(names or ()))
+
+
+def _have_other_segments(labels: Sequence[Entry]) -> bool:
+    """True if files name different structures, and so are no versions of each other."""
+    names = [key for each in labels for key in {name_key(s.name) for s in segments_of(each.path)}]
+    return len(set(names)) == len(names)
 
 
 def _shapes_alone(labels: Sequence[Entry]) -> tuple[Pair, ...]:

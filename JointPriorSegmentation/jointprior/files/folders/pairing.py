@@ -23,6 +23,7 @@ Matches = dict[Entry, list[Entry]]
 _MOST_SCANS = 50  # Of one patient. A folder with more is a cohort.
 _SLICERS_NAME = re.compile(r"Segmentation_\d+\.seg\.nrrd")  # Its number counts nodes, not cases.
 _PIECE = re.compile(r"[^\W_]+")
+_MODALITIES = re.compile(r"cta?|cbct|mr[ia]?|pet|us|t|w|flair|adc|dwi|[12]")
 _VERSIONS = re.compile(
     r"(rater|reader|observer|expert|annotator|manual|consensus|pred(iction)?|auto|copy|old|new|"
     r"backup|final|corrected|edited|v|version|instance)"
@@ -36,6 +37,8 @@ def paired(labels: Sequence[Entry], images: Sequence[Entry]) -> dict[Entry, Entr
         masks, scans = _below_common_folder(labels), _below_common_folder(images)
         if _is_settled(second := _matches(list(masks), list(scans)), labels):
             found = {masks[label]: [scans[image]] for label, (image,) in second.items()}
+    if not found and len(images) == 1:
+        found = {label: list(images) for label in labels if _fits_sole_scan(label, images[0])}
     for label in labels:
         if len(found.get(label, ())) > 1:
             raise JointPriorError(
@@ -51,6 +54,27 @@ def paired(labels: Sequence[Entry], images: Sequence[Entry]) -> dict[Entry, Entr
                 "pairs in a CSV."
             )
     return {label: found[label][0] for label in labels}
+
+
+def _fits_sole_scan(label: Entry, image: Entry) -> bool:
+    """With one case nothing varies, so it is enough that one of the two names no patient."""
+    if _folder(label)[: len(_folder(image))] != _folder(image) or not _agree_in_numbers(
+        label, image
+    ):
+        return False
+    return bool(image.series) or any(
+        all(is_role_word(word) or _MODALITIES.fullmatch(word) for word in words_of(each.parts[-1]))
+        for each in (label, image)
+    )
+
+
+def _agree_in_numbers(label: Entry, image: Entry) -> bool:
+    own = {word: number for word, number in _tokens(label) if number is not None}
+    if _SLICERS_NAME.fullmatch(label.path.name):
+        own.pop("", None)
+    return all(
+        own.get(word, number) == number for word, number in _tokens(image) if number is not None
+    )
 
 
 def _is_settled(found: Matches, labels: Sequence[Entry]) -> bool:
@@ -200,9 +224,6 @@ class _Parts:
 
 def _neighbours(label: Entry, images: _Parts) -> list[Entry]:
     """Return the scans of a label's own patient folder, if their names do not contradict it."""
-    own = {word: number for word, number in _tokens(label) if number is not None}
-    if _SLICERS_NAME.fullmatch(label.path.name):
-        own.pop("", None)
     words = {word for word, _ in _tokens(label)}
     fits = (
         images.by_folder.get(_folder(label), [])
@@ -214,9 +235,7 @@ def _neighbours(label: Entry, images: _Parts) -> list[Entry]:
     return [
         image
         for image in fits
-        if all(
-            own.get(word, number) == number for word, number in _tokens(image) if number is not None
-        )
+        if _agree_in_numbers(label, image)
         # A word that no other scan has is a patient's name, where "t1" or "ct" would recur.
         if all(word in words or images.counts[word, None] != 1 for word, _ in _tokens(image))
     ]

@@ -23,6 +23,9 @@ _FILLERS = (
     *("ground", "train", "training", "test", "val", "data", "manual", "final"),
     *("nii", "nifti", "nrrd", "png", "dicom", "dcm"),
 )
+_HUMP = re.compile(r"(?<=[a-z])(?=(?:Seg|Label|Mask|GT|Image|Img)(?:mentation|map)?s?(?![a-z]))")
+"""Where a role is joined to a name, as in smithMask. Other capitals may be of the name itself."""
+
 _CHANNEL = re.compile(r"(.+)_(0\d{3})")
 
 
@@ -30,7 +33,8 @@ _CHANNEL = re.compile(r"(.+)_(0\d{3})")
 def words_of(name: str) -> tuple[str, ...]:
     """Split a name into runs of letters and runs of digits, in lower case."""
     # macOS decomposes accented letters in file names, and other systems do not.
-    return tuple(re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFC", name).casefold()))
+    parted = _HUMP.sub(" ", unicodedata.normalize("NFC", name))
+    return tuple(re.findall(r"\d+|[^\W\d_]+", parted.casefold()))
 
 
 def is_role_word(word: str) -> bool:

@@ -19,8 +19,15 @@ from ..paths import TIFF_SUFFIXES, suffix_of
 from .itk import header_matrix, read_itk, voxels_of
 from .stored import LPS_TO_RAS, StoredVolume, luminance, millimetres_in, too_many_frames
 
-_DESCRIPTION, _ORIENTATION, _RESOLUTIONS, _RESOLUTION_UNIT = 270, 274, (282, 283), 296
-_NO_UNIT, _INCH, _CENTIMETRE = 1, 2, 3
+# TIFF's tags, and the values of the last.
+_DESCRIPTION = 270
+_ORIENTATION = 274
+_RESOLUTIONS = (282, 283)
+_RESOLUTION_UNIT = 296
+_NO_UNIT = 1
+_INCH = 2
+_CENTIMETRE = 3
+
 _PRINT_DPI = (1, 25.4, 72, 96, 144, 150, 300)
 """What programs write when they know no pixel size."""
 
