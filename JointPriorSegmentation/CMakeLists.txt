@@ -134,6 +134,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/files/masks.py
   jointprior/files/names.py
   jointprior/files/naming.py
+  jointprior/files/packing.py
   jointprior/files/paths.py
   jointprior/files/presets.py
   jointprior/files/prior_format.py
@@ -273,6 +274,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/training/effort.py
   jointprior/training/modelling.py
   jointprior/training/prior.py
+  jointprior/training/rounding.py
   jointprior/training/schooling.py
   jointprior/training/sharing.py
   jointprior/training/steps.py

@@ -1,117 +1,176 @@
-"""Every trained method on the test sets, trained on train/ with default settings.
+"""The default method on every test set, what each of its parts adds, and the other methods.
 
-python Testing/benchmarks/accuracy.py [hippocampus] [brain] [heart_2d] [heart_3d]
+python Testing/benchmarks/accuracy.py [table] [confidence] [terms] [members] [effort] [methods]
 """
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import harness as h
 import numpy as np
+from scatter import write_scatter
 
 import jointprior
+from jointprior.training.prior import model_of
 
-TRAINED = ("auto", "joint", "interaction", "neighbor-distance", "shape")
-ABLATIONS = {
-    "auto": {},
-    "without appearance": {"appearance_weight": 0},
-    "without the joint region term": {"image_weight": 0},
-    "without the shape pull": {"shape_weight": 0},
-    "without repulsion": {"repulsion": 0},
-    "without smoothness": {"smoothness": 0},
-    "appearance alone": {"image_weight": 0, "shape_weight": 0, "repulsion": 0, "smoothness": 0},
+FAILED, SOUND = 0.5, 0.8
+PLOT = Path(__file__).resolve().parents[2] / "Resources/Screenshots/confidence.svg"
+OTHER_ANATOMY = {
+    "echo": ("fetal-head", "carotid"),
+    "carotid": ("echo", "heart-2d"),
+    "fetal-head": ("echo", "carotid"),
+    "heart-2d": ("fetal-head", "echo"),
+    "heart-3d": ("abdomen-ct",),
+    "hippocampus": ("heart-3d",),
+    "brain": ("abdomen-ct",),
+    "abdomen-ct": ("brain",),
+}
+WITHOUT_TERMS = {
+    "all terms": {},
+    "no appearance": {"appearance_weight": 0},
+    "no region term": {"image_weight": 0},
+    "no shape pull": {"shape_weight": 0},
+    "no repulsion": {"repulsion": 0},
+    "no smoothness": {"smoothness": 0},
 }
 
 
-def measure(name, runs):
-    """`runs` lists each method with whether it gets seeds, and its settings."""
-    labels, test, seconds = h.LABELS[name], h.cases(name, "test"), []
-    training = h.cases(name, "train")
+class Outcome(NamedTuple):
+    dice: np.ndarray
+    confidence: np.ndarray
+    warned: bool
+    seconds: float
+
+
+def outcome(case, prior, **options):
+    seconds = []
     with h.cpu(seconds):
-        prior = h.trained(training, labels)
-    print(f"\n{name}: {len(test)} cases, labels {labels}, trained in {seconds[0]:.0f} s")
+        result = jointprior.segment(case.image, prior, **options)
+    found = h.dice(result.labels, case, [each.label for each in result.structures])
+    figures = np.array([each.confidence for each in result.measurements])
+    return Outcome(found, figures, bool(result.warnings), seconds[0])
+
+
+@cache
+def outcomes(name, count=None, seeded=False):
+    """Return each field of `Outcome` for all test cases."""
+    prior = h.prior_of(name, count)[0]
+    each = [
+        outcome(case, prior, seeds=h.clicks(name, case) if seeded else None)
+        for case in h.cases(name, "test")
+    ]
+    return Outcome(*map(np.array, zip(*each, strict=True)))
+
+
+def table():
     h.heading(
-        "method", "seeds", "Dice", "mean", "worst", "distance (mm)", "overlap", "warned", "CPU s"
-    )
-    for method, seeded, settings in runs:
-        found, overlaps, warned, seconds = [], [], 0, []
-        for case in test:
-            seeds = h.clicks(name, case) if seeded else None
-            with h.cpu(seconds):
-                run = h.converged(case.image, prior, method=method, seeds=seeds, settings=settings)
-                result = run.result()
-            found.append(h.scores(result.labels, case, labels))
-            overlaps.append(run.overlap())
-            warned += bool(result.warnings)
-        dice, distance = np.transpose(found)
+        "set", "Dice", "by structure", "worst", "with seeds", "from three cases", "CPU s",
+        "training, CPU s", "prior, MB",
+    )  # fmt: skip
+    for name in h.sets():
+        (prior, seconds), found = h.prior_of(name), outcomes(name)
         h.row(
-            f"`{method}`" + (", starting shape" if settings else ""),
-            "yes" if seeded else "no",
-            h.slashed(dice.mean(axis=1)),
-            f"{dice.mean():.3f}",
-            f"{dice.min():.3f}",
-            h.slashed(distance.mean(axis=1), 2),
-            f"{max(overlaps):.2%}",
-            warned,
-            f"{np.mean(seconds):.2f}",
+            f"`{name}`",
+            f"{found.dice.mean():.4f}",
+            h.slashed(found.dice.mean(axis=0), 2),
+            f"{found.dice.min():.3f}",
+            f"{outcomes(name, seeded=True).dice.mean():.4f}",
+            f"{outcomes(name, 3).dice.mean():.3f}",
+            f"{found.seconds.mean():.1f}",
+            f"{seconds:.0f}",
+            f"{len(prior.to_bytes()) / 1e6:.0f}",
         )
-    ablate(name, prior, test, seeded=runs[0][1])
-    return prior, test
 
 
-def ablate(name, prior, test, seeded):
-    dice = {title: [] for title in ABLATIONS}
-    overlaps = {title: [] for title in ABLATIONS}
-    for case in test:
-        seeds = h.clicks(name, case) if seeded else None
-        run = jointprior.finish(jointprior.start_steps(case.image, prior, seeds=seeds))
-        beginning = run.snapshot()
-        for title, settings in ABLATIONS.items():
-            run.configure(settings)
-            run.restore(beginning)
-            dice[title].append(h.scores(h.settled(run).labels(), case, h.LABELS[name])[:, 0])
-            overlaps[title].append(run.overlap())
-    h.heading("", *dice)
-    h.row("Dice", *(f"{np.mean(each):.4f}" for each in dice.values()))
-    h.row("overlap", *(f"{np.mean(each):.2%}" for each in overlaps.values()))
+def on_other_anatomy(name):
+    """Whatever is drawn there has Dice 0. A refusal counts as a warning with no confidence."""
+    prior, each = h.prior_of(name)[0], []
+    nothing = np.zeros(len(prior.structures))
+    for case in (case for other in OTHER_ANATOMY[name] for case in h.cases(other, "test", 2)):
+        try:
+            each.append(outcome(case, prior)._replace(dice=nothing))
+        except jointprior.JointPriorError:
+            each.append(Outcome(nothing, nothing, True, 0))
+    return Outcome(*map(np.array, zip(*each, strict=True)))
 
 
-def correct_three_slices(prior, test):
-    gains, held = [], True
-    for case in test:
-        run = h.converged(case.image, prior)
-        truth, matrix = case.labels.voxels, case.labels.voxel_to_ras
-        painted = np.zeros(truth.shape, bool)
-        i, j, k = np.argwhere(truth).mean(axis=0).round().astype(int)
-        painted[i] = painted[:, j] = painted[:, :, k] = True
-        before = (run.labels().voxels != truth)[~painted].sum()
-        include, exclude = truth * painted, painted & (truth == 0)
-        run.correct(
-            jointprior.Corrections(*(jointprior.Volume(m, matrix) for m in (include, exclude)))
-        )
-        wrong = h.settled(run).labels().voxels != truth
-        held &= not wrong[painted].any()
-        gains.append(1 - wrong[~painted].sum() / before)
-    print(f"\nThree corrected slices hold: {held}. Errors elsewhere fall by {np.mean(gains):.1%}.")
+def confidence():
+    groups = {
+        "All cases": [outcomes(name) for name in h.sets()],
+        "Three cases": [outcomes(name, 3) for name in h.sets()],
+        "All cases, seeds": [outcomes(name, seeded=True) for name in h.sets()],
+        "Three cases, seeds": [outcomes(name, 3, seeded=True) for name in h.sets()],
+        "Wrong anatomy": [on_other_anatomy(name) for name in h.sets()],
+    }
+    h.heading(
+        "prior", "mean error", "by set", "failed, yet over 0.8", "failed cases warned",
+        "sound cases warned",
+    )  # fmt: skip
+    for title, found in groups.items():
+        errors = [np.abs(each.dice - each.confidence).mean() for each in found]
+        worst = np.concatenate([each.dice.min(axis=1) for each in found])
+        warned = np.concatenate([each.warned for each in found])
+        sure = np.concatenate([each.confidence[each.dice < FAILED] > SOUND for each in found])
+        shares = [sure, warned[worst < FAILED], warned[worst > SOUND]]
+        counted = (f"{each.sum()} of {each.size}" for each in shares)
+        h.row(title, f"{np.mean(errors):.3f}", h.slashed(errors), *counted)
+    points = {
+        title: np.hstack([[each.dice.ravel(), each.confidence.ravel()] for each in groups[title]])
+        for title in ("All cases", "Three cases", "Wrong anatomy")
+    }
+    if h.sets() == list(h.LABELS):
+        write_scatter(PLOT, points, "Dice", "Confidence")
 
 
-def hippocampus():
-    runs = [(method, False, {}) for method in TRAINED] + [("joint", False, {"max_steps": 0})]
-    runs += [(method, True, {}) for method in ("joint", "shape", "chan-vese")]
-    prior, test = measure("hippocampus", [*runs, ("joint", True, {"max_steps": 0})])
-    correct_three_slices(prior, test)
-    hearts = [jointprior.segment(case.image, prior) for case in h.cases("heart-3d", "test", 4)]
-    print(f"Hearts warned about: {sum(bool(each.warnings) for each in hearts)} of {len(hearts)}.")
+def terms():
+    h.heading("set", *WITHOUT_TERMS)
+    for name in h.sets("echo", "heart-2d", "heart-3d", "hippocampus"):
+        prior, dice = h.prior_of(name)[0], {title: [] for title in WITHOUT_TERMS}
+        for case in h.cases(name, "test"):
+            run = jointprior.finish(jointprior.start_steps(case.image, prior))
+            beginning = run.snapshot()
+            for title, settings in WITHOUT_TERMS.items():
+                run.configure(settings)
+                run.restore(beginning)
+                dice[title].append(h.dice(h.settled(run).labels(), case, h.LABELS[name]))
+        h.row(f"`{name}`", *(f"{np.mean(each):.3f}" for each in dice.values()))
 
 
-def brain():
-    measure("brain", [(method, False, {}) for method in TRAINED[:3]])
+def members():
+    h.heading("set", "whole prior", "no networks", "no voters")
+    for name in h.sets("echo", "heart-2d", "hippocampus", "abdomen-ct"):
+        model, test = model_of(h.prior_of(name)[0]), h.cases(name, "test")
+        parts = replace(model, networks=None), replace(model, appearance=None)
+        dice = [
+            outcomes(name).dice.mean(),
+            *(h.mean_dice(jointprior.Prior(m), test) for m in parts),
+        ]
+        h.row(f"`{name}`", *(f"{each:.3f}" for each in dice))
 
 
-def heart_2d():
-    measure("heart-2d", [(method, True, {}) for method in TRAINED] + [("auto", False, {})])
+def effort():
+    efforts = ("quick", "standard", "thorough")
+    h.heading("set", *efforts)
+    for name in h.sets("echo", "heart-2d", "hippocampus"):
+        priors, test = (h.prior_of(name, effort=each) for each in efforts), h.cases(name, "test")
+        h.row(f"`{name}`", *(f"{h.mean_dice(p, test):.3f} in {s:.0f} s" for p, s in priors))
 
 
-def heart_3d():
-    measure("heart-3d", [(method, True, {}) for method in TRAINED[:3]])
+def methods():
+    others = ("joint", "interaction", "neighbor-distance", "shape")
+    h.heading("set", *(f"`{method}`" for method in others))
+    for name in h.sets("hippocampus", "heart-2d"):
+        prior, cells = h.prior_of(name)[0], []
+        for method in others:
+            found = [
+                outcome(case, prior, method=method, seeds=h.clicks(name, case))
+                for case in h.cases(name, "test")
+            ]
+            cells.append(f"{np.mean([each.dice for each in found]):.3f}")
+        h.row(f"`{name}`", *cells)
 
 
 if __name__ == "__main__":
-    h.chosen([hippocampus, heart_2d, heart_3d, brain])
+    h.chosen([table, confidence, terms, members, effort, methods])

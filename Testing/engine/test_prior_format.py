@@ -1,14 +1,47 @@
 """The prior's file: its definition is apart from the classes, and reading checks it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from jointprior import JointPriorError, Prior
+from jointprior import JointPriorError, Prior, finish, train_steps
 from jointprior.files.archive import archive_bytes, read_archive
+from jointprior.files.packing import packed, unpacked
 from jointprior.files.prior_format import VERSION
 from jointprior.files.records import Numbers, Reading, Record
+from jointprior.phantoms import phantom_case
+from jointprior.training import steps
+from jointprior.training.prior import model_of
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.mark.parametrize("dtype", ["float16", "float32", "float64"])
+@pytest.mark.parametrize("step", [2**-10, 1 / 16, 4])
+def test_a_rounded_field_is_packed_exactly_and_any_other_is_left(dtype, step):
+    values = (np.random.default_rng(0).integers(-999, 999, (9, 20, 7)) * step).astype(dtype)
+    differences, found = packed(values)
+    assert found == step
+    again = unpacked(differences, found, dtype)
+    assert again.dtype == values.dtype
+    assert np.array_equal(again, values)
+    for odd in (1e-6, np.nan, np.inf, 60_000):
+        values[0, 0, 0] = odd
+        assert packed(values) is None
+
+
+def test_rounding_shrinks_a_volume_s_prior_and_moves_no_shape(monkeypatch):
+    cases = [phantom_case(seed) for seed in range(4)]
+    small = finish(train_steps(cases, [2], appearance=False))
+    monkeypatch.setattr(steps, "rounded", lambda model: model)
+    exact = finish(train_steps(cases, [2], appearance=False))
+    assert len(small.to_bytes()) < 0.5 * len(exact.to_bytes())
+    shapes = [model_of(p).shapes[0] for p in (exact, small, Prior.from_bytes(small.to_bytes()))]
+    assert np.abs(shapes[0].mean.values - shapes[1].mean.values).max() < 0.03 * shapes[0].unit
+    assert np.array_equal(shapes[1].modes, shapes[2].modes)
+    assert np.array_equal(shapes[1].mean.values, shapes[2].mean.values)
 
 
 def test_a_renamed_attribute_keeps_its_key_in_the_file():

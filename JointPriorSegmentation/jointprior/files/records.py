@@ -1,7 +1,7 @@
 """The words in which a file format is defined: each turns a value into a record, and back.
 
-A record is JSON in which an array stands as its name. Reading checks every type and shape, and
-raises ValueError with the place in the file where they are wrong.
+A record is JSON in which an array stands as its name, or as `[name, step, type]` if it is packed.
+Reading checks every type and shape, and raises ValueError with the place where they are wrong.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..imaging.arrays import Array
+from .packing import packed, unpacked
 
 
 @dataclass
@@ -67,13 +68,22 @@ class Numbers:
         self._kinds, self._axes, self._finite = kinds, axes.split(), finite
 
     def write(self, value: Any, place: str, arrays: dict[str, Array]) -> Any:
-        arrays[place] = np.asarray(value)
-        return place
+        arrays[place] = array = np.asarray(value)
+        if (smaller := packed(array)) is None:
+            return place
+        arrays[place], step = smaller
+        return [place, step, array.dtype.name]
 
     def read(self, record: Any, place: str, reading: Reading) -> Any:
-        if not isinstance(record, str) or record not in reading.arrays:
+        name, *packing = record if isinstance(record, list) else [record]
+        if not isinstance(name, str) or name not in reading.arrays:
             raise ValueError(f"{place} is missing")
-        array = reading.arrays[record]
+        array = reading.arrays[name]
+        if packing:
+            step, dtype = packing
+            if array.dtype.kind != "i" or dtype not in ("float16", "float32", "float64"):
+                raise ValueError(f"{place} is packed in an unknown way")
+            array = unpacked(array, float(step), dtype)
         if array.dtype.kind not in self._kinds:
             raise ValueError(f"{place} holds {array.dtype}")
         if self._finite and array.dtype.kind == "f" and not np.isfinite(array).all():

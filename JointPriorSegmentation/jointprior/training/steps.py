@@ -19,6 +19,7 @@ from .checks import case_troubles, set_troubles
 from .effort import USUAL_EFFORT, checked_effort, work_of
 from .modelling import modelled
 from .prior import Prior, model_of
+from .rounding import rounded
 from .schooling import schooled, schooled_further
 
 _MOST_STRUCTURES = 250  # Labels are kept in one byte.
@@ -86,7 +87,7 @@ def train_steps(
                 "Label it in one, or leave it out."
             )
     task = _learned(intake.structures, intake.crops, effort, appearance)
-    return Prior((yield from portion(task, 0.02, 1)), intake.troubles)
+    return Prior(rounded((yield from portion(task, 0.02, 1))), intake.troubles)
 
 
 def add_case_steps(prior: Prior, case: Case, *more: Case) -> Task[Prior]:
@@ -111,7 +112,8 @@ def add_case_steps(prior: Prior, case: Case, *more: Case) -> Task[Prior]:
     ]
     intake = _Intake(earlier.structures, earlier.cases)
     yield from portion(intake.take(new), 0, 0.02)
-    return Prior((yield from portion(_taught(earlier, intake.crops), 0.02, 1)), intake.troubles)
+    task = _taught(earlier, intake.crops)
+    return Prior(rounded((yield from portion(task, 0.02, 1))), intake.troubles)
 
 
 class _Intake:
