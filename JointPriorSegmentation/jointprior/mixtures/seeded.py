@@ -34,6 +34,16 @@ _WORSE = 2.0
 # Times the sum of their interquartile ranges: two greys this far apart are two tissues. The two
 # halves of one Gaussian lie 0.8 apart.
 _APART = 1.5
+# Voxels around a click in which its tissue may prove mottled.
+_AROUND_CLICK = 6
+# Quantiles of the grey there: of a dark patch, then the two between which the brighter tissue lies.
+_BRIGHTER = (0.2, 0.65, 0.9)
+# Contrasts between the first and the last of those. A liver has a third of this, and a kidney more.
+_MOTTLED = 0.15
+# Times the click's own territory. Tissue that is larger still surrounds a lesion, which was meant.
+_MOST_PATCHES = 60
+# The power of volume by which the larger of the two is preferred, since it explains the smaller.
+_VOLUME_POWER = 1.5
 # The probability of the voxels that a front passes, as on the coarse grids that it travels on.
 _SURE = 0.7
 # The share of a territory that such a front must reach. Its rim is less sure than that.
@@ -168,11 +178,41 @@ class Seeded:
         for number, piece in enumerate(pieces):
             if Claim(tuple(found)).holds(transform(image.matrix, piece)).mean() > 0.5:
                 continue
-            task = find_territory(image, piece, sinks, _is_painted(piece), grey)
+            task = _territory(image, piece, sinks, grey)
             territory = yield from portion(task, number / len(pieces), (number + 1) / len(pieces))
             if territory is not None:
                 found.append(territory)
         return Claim(tuple(found))
+
+
+def _territory(
+    image: Raster, piece: Array, sinks: Array, grey: GreyRange | None
+) -> Task[Territory | None]:
+    """Search from a piece of seed, and again from the brighter voxels around a mottled click.
+
+    A click may fall on a dark patch of its organ, such as a pyramid of the kidney.
+    """
+    painted = _is_painted(piece)
+    own = yield from portion(find_territory(image, piece, sinks, painted, grey), 0, 0.7)
+    if own is None or painted or grey is not None:
+        return own
+    center = transform(image.matrix, piece.mean(axis=1, keepdims=True))
+    radius = _AROUND_CLICK * float(image.spacing.min())
+    points = image.cropped(image.box_around(center, radius)).points()
+    around = np.rint(image.index(points[:, np.linalg.norm(points - center, axis=0) <= radius]))
+    around = around.astype(int)
+    values = image.values[tuple(around)]
+    dark, low, high = np.quantile(values, _BRIGHTER)
+    if high - dark < _MOTTLED * own.contrast:
+        return own
+    source = around[:, (values >= low) & (values <= high)]
+    if not source.size:
+        return own
+    other = yield from portion(find_territory(image, source, sinks, painted=True), 0.7, 1)
+    if other is None or not own.volume * other.volume or other.volume > _MOST_PATCHES * own.volume:
+        return own
+    credit = min(_VOLUME_POWER * np.log(other.volume / own.volume), _WORSE)
+    return other if other.merit + credit > own.merit else own
 
 
 def _is_painted(piece: Array) -> bool:

@@ -31,6 +31,8 @@ from .grey_range import GreyRange, halfway_up
 _TRIALS = (
     *((w * down, w * up) for w in (0.07, 0.12, 0.2) for down, up in ((1, 1), (1, 3), (3, 1))),
     (0.32, 0.32),
+    # A large, even organ differs little from the muscle that it lies against.
+    *((0.04, up) for up in (0.04, 0.12, 0.25)),
 )
 # The powers of edge, surface, speed and spread in a vote.
 _POWERS = np.array([6.0, -7.0, -4.0, -3.0])
@@ -85,8 +87,14 @@ class Territory(NamedTuple):
     """The range whose outline had most votes."""
     enclosed: bool
     """Whether the floods slowed down at all."""
+    contrast: float
+    """The difference of grey within which nearly all its neighbours lie."""
     merit: float
     """The logarithm of the best outline's vote, on a scale that all searches of an image share."""
+
+    @property
+    def volume(self) -> float:
+        return float(self.votes.values.sum() * self.votes.spacing.prod())
 
 
 class _Outline(NamedTuple):
@@ -135,7 +143,7 @@ def find_territory(
     speed = shares @ [halt.speed for halt, _ in found]
     winner = found[int(shares.argmax())][1]
     merit = max(scores) + (_POWERS[0] + _POWERS[3]) * np.log(contrast)
-    return Territory(_tally(working, outlines, shares), winner, bool(speed < SLOW), merit)
+    return Territory(_tally(working, outlines, shares), winner, bool(speed < SLOW), contrast, merit)
 
 
 def _first_range(image: Raster, source: Array, core: Array) -> GreyRange:
