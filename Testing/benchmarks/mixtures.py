@@ -1,6 +1,7 @@
 """The two methods that need no training set.
 
-python Testing/benchmarks/mixtures.py [adaptive] [heads] [clicks] [tissues] [threshold_level_set]
+python Testing/benchmarks/mixtures.py [adaptive] [heads] [clicks] [tissues] [two_means]
+                                      [head_tissues] [threshold_level_set]
 """
 
 import harness as h
@@ -92,23 +93,49 @@ def clicks():
     one_click("echo", {"left ventricle": 1, "left atrium": 3})
 
 
-def tissues():
-    image, labels, box = brainweb()
+def icbm152():
     template, grey, white = (
         read_image(h.data("icbm152", f"{n}.nii.gz")) for n in ("t1", "gm", "wm")
     )
-    # Chan-Vese gets the true tissues inside the seed box to start from.
+    return Atlas(template, {2: grey, 3: white})
+
+
+def grey_and_white(image, truth, method="atlas-mixture", **options):
+    """Return the Dice of labels 2 and 3, and the CPU time."""
+    seconds = []
+    options = {"atlas": icbm152(), **options} if method == "atlas-mixture" else options
+    with h.cpu(seconds):
+        found = h.converged(image, method=method, **options).labels().voxels
+    return [dice(found == label, truth == label) for label in (2, 3)], seconds[0]
+
+
+def tissues():
+    image, labels, _ = brainweb()
+    both, seconds = grey_and_white(image, labels.voxels)
+    h.heading("`atlas-mixture` on BrainWeb: Dice, grey / white", "CPU s")
+    h.row(h.slashed(both), f"{seconds:.0f}")
+
+
+def two_means():
+    """Verma's baseline. It gets the true tissues inside the seed box to start from."""
+    image, labels, box = brainweb()
     start = Volume(labels.voxels * box.voxels * np.isin(labels.voxels, (2, 3)), box.voxel_to_ras)
-    h.heading("method", "Dice, grey / white", "CPU s")
-    for method, options in [
-        ("atlas-mixture", {"atlas": Atlas(template, {2: grey, 3: white})}),
-        ("chan-vese", {"seeds": Seeds(regions=start), "settings": {"max_steps": 120}}),
-    ]:
-        seconds = []
-        with h.cpu(seconds):
-            found = h.converged(image, method=method, **options).labels().voxels
-        both = [dice(found == label, labels.voxels == label) for label in (2, 3)]
-        h.row(f"`{method}`", h.slashed(both), f"{seconds[0]:.0f}")
+    options = {"seeds": Seeds(regions=start), "settings": {"max_steps": 120}}
+    h.heading("`chan-vese` on BrainWeb: Dice, grey / white")
+    h.row(h.slashed(grey_and_white(image, labels.voxels, "chan-vese", **options)[0]))
+
+
+def head_tissues():
+    """The class of each label is that of `label-names.csv`."""
+    table, scores = np.zeros(256, np.uint8), []
+    for label, tissue in h.tissue_classes().items():
+        table[label] = {"GM": 2, "WM": 3}.get(tissue, 0)
+    h.heading("head", "Dice, grey / white", "CPU s")
+    for case in h.cases("brain", "test"):
+        both, seconds = grey_and_white(case.image, table[case.labels.voxels])
+        h.row(case.name, h.slashed(both), f"{seconds:.0f}")
+        scores.append(both)
+    h.row("mean", h.slashed(np.mean(scores, axis=0)), "")
 
 
 def threshold_level_set():
@@ -135,4 +162,4 @@ def threshold_level_set():
 
 
 if __name__ == "__main__":
-    h.chosen([threshold_level_set, adaptive, heads, clicks, tissues])
+    h.chosen([threshold_level_set, adaptive, heads, clicks, tissues, two_means, head_tissues])

@@ -60,9 +60,12 @@ def tissues(case, atlas, **options):
 
 
 def test_an_atlas_is_registered_whatever_its_scale_and_place(atlas, unseen):
+    scores = []
+    for case in (phantom_case(seed, ndim=2) for seed in range(100, 106)):
+        truth = replace(case.labels, voxels=np.array([0, 1, 1, 3])[case.labels.voxels])
+        scores.append(dice(tissues(case, atlas), replace(case, labels=truth), [1, 3]))
+    assert np.mean(scores, axis=0).min() > 0.88
     found = tissues(unseen, atlas)
-    truth = replace(unseen.labels, voxels=np.array([0, 1, 1, 3])[unseen.labels.voxels])
-    assert dice(found, replace(unseen, labels=truth), [1, 3]).min() > 0.88
     far = atlas.template.voxel_to_ras + np.eye(4)[:, [0]] * [0, 0, 0, 700]
     maps = {
         k: Volume(np.rint(each.voxels * 255).astype("u1"), far) for k, each in atlas.maps.items()

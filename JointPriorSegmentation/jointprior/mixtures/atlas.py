@@ -21,10 +21,15 @@ from ..progress import Progress, Task, portion
 from ..registration.deformation import Level, Warp, deform
 from ..registration.mean_image import MeanImage
 
+# Voxels on which the atlas is registered: about 2 mm in a head, and finer than the atlas's blur.
 _WORKING_VOXELS = 600_000
+# Rounds of demons, at half that resolution and then at all of it.
 _LEVELS = (Level(2, 12, 1, 0.8), Level(1, 8, 1, 0.9))
-_MARGIN = 0.04  # Of the atlas's extent.
-_LEAST_MARGIN = 7  # Voxels: a small structure is recognised by its surroundings.
+# Of the atlas's extent: the surroundings that are registered with it.
+_MARGIN = 0.04
+# Voxels: the least such margin, since a small structure is recognised by its surroundings.
+_LEAST_MARGIN = 7
+# Of the template with the image. Noise reaches less, and another subject's head far more.
 _LEAST_CORRELATION = 0.3
 
 

@@ -12,9 +12,18 @@ from scipy.special import softmax
 from ..imaging.arrays import Array
 from ..imaging.grid import Grid
 
+# Rounds of EM, after which the class means move by less than the noise.
 _ROUNDS = 8
-_ATLAS_POWER, _ATLAS_DOUBT = 0.5, 0.01
+# The power of the atlas's probabilities. At 1, its blur would overrule a clear grey value.
+_ATLAS_POWER = 0.5
+# Added to those probabilities, so that no class is ruled out by a small error of registration.
+_ATLAS_DOUBT = 0.01
+# The degree of the shading's polynomial. Higher ones begin to follow the anatomy.
+_DEGREE = 2
+# Per voxel: a penalty on its coefficients, which keeps it tame beyond the tissue.
 _SHADING_RIDGE = 1e-3
+# Of the classes' variance. Mixed voxels widen it, and the rounds then hardly leave the atlas.
+_PURE_VARIANCE = 0.5
 
 
 def first_classes(samples: Array, atlas: Array, grid: Grid, voxels: Array) -> tuple[Array, Array]:
@@ -23,7 +32,7 @@ def first_classes(samples: Array, atlas: Array, grid: Grid, voxels: Array) -> tu
     The atlas's blur mixes the classes, and mixtures fitted straight to it would keep that mistake.
     So they start as single Gaussians of one spread, whose borders lie midway between their means.
     """
-    powers = [p for p in product(range(3), repeat=grid.ndim) if 0 < sum(p) <= 2]
+    powers = [p for p in product(range(_DEGREE + 1), repeat=grid.ndim) if 0 < sum(p) <= _DEGREE]
     axes = [np.linspace(-1, 1, size, dtype=np.float32) for size in grid.shape]
     position = [axis[index] for axis, index in zip(axes, grid.coordinates(voxels), strict=True)]
     basis = np.array([_monomial(position, power) for power in powers])
@@ -36,8 +45,9 @@ def first_classes(samples: Array, atlas: Array, grid: Grid, voxels: Array) -> tu
         means = members @ even.T / (members.sum(axis=1, keepdims=True) + 1e-9)
         offsets = even - means[..., None]
         scatter = np.einsum("kn,kan,kbn->ab", members, offsets, offsets) / members.sum()
-        precision = np.linalg.inv(scatter + 1e-5 * np.eye(len(samples)))
-        members = softmax(log_prior - 0.5 * (offsets * (precision @ offsets)).sum(axis=1), axis=0)
+        precision = np.linalg.inv(_PURE_VARIANCE * scatter + 1e-5 * np.eye(len(samples)))
+        misfit = 0.5 * (offsets * (precision @ offsets)).sum(axis=1)
+        members = softmax(log_prior - misfit, axis=0)
         # The background is of no one grey, so only the structures show the shading.
         weighted = basis * members[1:].sum(axis=0)
         normal = weighted @ basis.T + _SHADING_RIDGE * len(voxels) * np.eye(len(powers))

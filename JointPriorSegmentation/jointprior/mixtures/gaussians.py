@@ -8,7 +8,8 @@ import numpy as np
 
 from ..imaging.arrays import Array
 
-_RIDGE = 1e-4  # For channels that run from 0 to 1.
+# Added to each variance, for channels that run from 0 to 1, so that no component collapses.
+_RIDGE = 1e-4
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,15 @@ from ..imaging.arrays import Array
 BINS = 256
 LEVELS = (np.arange(BINS) + 0.5) / BINS
 _RAYLEIGH_MEAN, _RAYLEIGH_SPREAD = np.sqrt(np.pi / 2), np.sqrt(2 - np.pi / 2)
+# Rounds of stochastic EM, by which the laws only wander around their place.
 _ITERATIONS = 60
-_SAMPLES, _MOST_VOXELS = 100_000, 1_000_000
+# Voxels that each round draws. Fewer would shake the laws more.
+_SAMPLES = 100_000
+# Voxels that are read for a histogram, which more would not change.
+_MOST_VOXELS = 1_000_000
 _FLOOR = 1e-4  # A density that no voxel falls below, so that a Rayleigh's foot can still move.
-_WELL_REPRESENTED = 0.19  # Of the seed's voxels.
+# Of the seed's voxels. A box in a brain has more of grey and of white matter, and less of fluid.
+_WELL_REPRESENTED = 0.19
 
 
 class Law(NamedTuple):
