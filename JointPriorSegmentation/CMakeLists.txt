@@ -257,6 +257,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/terms/__init__.py
   jointprior/terms/adaptive.py
   jointprior/terms/appearance.py
+  jointprior/terms/area.py
   jointprior/terms/atlas_mixture.py
   jointprior/terms/attraction.py
   jointprior/terms/competition.py

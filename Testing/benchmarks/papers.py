@@ -1,15 +1,17 @@
 """The five papers' experiments. Distances are their mean boundary distance.
 
 python Testing/benchmarks/papers.py [joint_prior] [noise] [point_model] [neighbors] [arrow]
-                                    [interaction] [seeds] [adaptive] [tissues]
+                                    [yan_slices] [interaction] [seeds] [adaptive] [tissues]
+                                    [two_means]
 """
 
 from dataclasses import replace
 
 import harness as h
 import numpy as np
-from mixtures import adaptive, tissues
+from mixtures import adaptive, tissues, two_means
 from point_model import point_model
+from yan_slices import yan_slices
 
 from jointprior import Seeds, Volume
 from jointprior.phantoms import arrow_case, centre_seeds, ellipses_case
@@ -149,6 +151,5 @@ def seeds():
 
 
 if __name__ == "__main__":
-    h.chosen(
-        [point_model, arrow, seeds, neighbors, interaction, noise, joint_prior, adaptive, tissues]
-    )
+    yang, yan = [point_model, neighbors, noise, joint_prior], [arrow, yan_slices, interaction]
+    h.chosen([*yang, *yan, seeds, adaptive, tissues, two_means])

@@ -13,6 +13,7 @@ from .stencil import Stencil
 
 # Rescaling moves the surface a little, so slopes this near to 1 are left alone.
 _SLOPE_TOLERANCE = 0.1
+# Voxels: the least distance off the front, so that rounding never changes a voxel's side.
 _TINY = 1e-4
 
 

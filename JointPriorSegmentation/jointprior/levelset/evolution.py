@@ -29,13 +29,19 @@ MAX_STEPS = Parameter(
     "Raise it to let a contour that is still moving go on for longer.", integer=True,
 )  # fmt: skip
 
+# Time step times curvature weight, in voxels squared. An explicit step is unstable from 0.25.
 _DIFFUSION_LIMIT = 0.2
+# Of a front's voxels. This many may still move in a contour that counts as resting.
 _RESTLESS_SHARE = 0.005
-# Forces also change where a contour rests, so all of it is tried at this interval.
+# Forces also change where a contour rests, so all of it is tried once in this many steps.
 _FULL_STEP_INTERVAL = 5
+# Voxels by which a corrected voxel's centre stays on its side of the surface.
 _LOCK_MARGIN = 0.05
 # On thick slices the values never quite rest, so it also counts that voxels stop changing sides.
-_STILL_SHARE, _STILL_TIME = 3e-4, 10
+# This share of a front may do so in a unit of time.
+_STILL_SHARE = 3e-4
+# Units of time for which that must hold: two rounds of full steps.
+_STILL_TIME = 10
 
 
 @dataclass(frozen=True)

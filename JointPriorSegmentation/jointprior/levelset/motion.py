@@ -12,7 +12,12 @@ from .stencil import Stencil
 
 # The CFL limit, in voxels per step: the surface never passes a voxel that is not on the front.
 _FASTEST = 0.45
-_CAUTION_RISE, _CAUTION_FALL, _MOST_CAUTION = 1.0, 0.25, 12.0
+# Halvings of a voxel's step each time that it turns back.
+_CAUTION_RISE = 1.0
+# Halvings undone by each step that goes on. It is slower, so that an oscillation dies out.
+_CAUTION_FALL = 0.25
+# One plus the most halvings. The step is then far below any tolerance.
+_MOST_CAUTION = 12.0
 
 
 class MotionSnapshot(NamedTuple):

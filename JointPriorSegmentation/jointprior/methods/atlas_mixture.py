@@ -18,6 +18,7 @@ from ..mixtures.gaussians import Gaussians
 from ..mixtures.grey_range import GreyScale
 from ..mixtures.histogram import BINS, LEVELS, binned, histogram
 from ..progress import Progress, Task, portion
+from ..terms.area import AREA_WEIGHT, Area
 from ..terms.atlas_mixture import ATLAS_WEIGHT, COMPONENTS, LOSS, AtlasMixture
 from ..terms.region import IMAGE_WEIGHT
 from ..terms.repulsion import REPULSION, Repulsion
@@ -26,6 +27,7 @@ from ..terms.smoothness import Smoothness
 from .common import PRIOR_PARAMETERS, posed_shapes, prior_stage
 from .method import Densities, Method, Request, Stage, new_evolution, with_defaults
 
+# Voxels classified between two reports of progress: about 50 ms.
 _CHUNK = 200_000
 
 
@@ -36,14 +38,14 @@ def _start(request: Request) -> Task[Stage]:
         structures = tuple(known.get(k) or Structure.numbered(k) for k in request.atlas.maps)
         term = _mixture(request, window, maps, structures)
         contours = yield from portion(_likeliest(term, window, len(structures)), 0.7, 1)
-        terms: list[Term] = [term, Repulsion(), Smoothness()]
+        terms: list[Term] = [term, Repulsion(), Smoothness(), Area()]
         evolution = new_evolution(window, structures, contours, terms, request.settings)
         stage = Stage(window, structures, evolution)
     elif request.prior is not None:
         shapes = yield from portion(posed_shapes(request), 0, 0.5)
         window, maps = yield from portion(lay_trained(shapes[0].placement), 0.5, 1)
         term = _mixture(request, window, maps, request.prior.structures)
-        terms = [term, ShapePull(shapes, joint=False), Repulsion(), Smoothness()]
+        terms = [term, ShapePull(shapes, joint=False), Repulsion(), Smoothness(), Area()]
         stage = prior_stage(request, shapes, terms)
     else:
         raise JointPriorError(
@@ -108,6 +110,7 @@ ATLAS_MIXTURE = Method(
             ATLAS_WEIGHT,
             COMPONENTS,
             LOSS,
+            AREA_WEIGHT,
             REPULSION,
             SHAPE_WEIGHT,
             FLEXIBILITY,

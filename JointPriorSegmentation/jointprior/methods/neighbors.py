@@ -6,8 +6,9 @@ from ..errors import JointPriorError
 from ..levelset.term import Term
 from ..priors.posed_shape import PosedShape
 from ..progress import Task
+from ..terms.area import AREA_WEIGHT, Area
 from ..terms.attraction import ATTRACTION, EDGE_PULL, ESTIMATE_REPULSION, Attraction
-from ..terms.competition import COMPETITION, Competition
+from ..terms.competition import COMPETITION, GreyCompetition
 from ..terms.local_region import LocalRegion
 from ..terms.neighbor_distance import NEIGHBOR_WEIGHT, POSITION_WEIGHT, NeighborDistance
 from ..terms.region import IMAGE_WEIGHT, Region
@@ -31,7 +32,7 @@ def _neighbor_shapes(request: Request, method: str) -> Task[list[PosedShape]]:
     return posed_shapes(request)
 
 
-def best_region(shapes: list[PosedShape]) -> Term:
+def best_region(shapes: list[PosedShape]) -> LocalRegion | Region:
     """Return the learned local laws, or for a shape-only prior the image's own two."""
     if shapes[0].model.intensities is not None:
         return LocalRegion(shapes)
@@ -40,13 +41,17 @@ def best_region(shapes: list[PosedShape]) -> Term:
 
 def interaction_terms(shapes: list[PosedShape]) -> list[Term]:
     region = best_region(shapes)
-    return [region, Attraction(shapes, joint=True), Repulsion(), Competition(region), Smoothness()]
+    if isinstance(region, Region):
+        # Each side has its own variance, as in `shape`: tissue may lie between two backgrounds.
+        region = Region(shapes[0].placement.image.values, pooled=False, exclusive=True)
+    attraction = Attraction(shapes, joint=True)
+    return [region, attraction, Repulsion(), GreyCompetition(region), Smoothness()]
 
 
 def _start_neighbor_distance(request: Request) -> Task[Stage]:
     shapes = yield from _neighbor_shapes(request, "neighbor-distance")
     neighbors = NeighborDistance(shapes, shapes[0].placement.model.neighbors)
-    terms = [best_region(shapes), neighbors, ShapePull(shapes, joint=True), Smoothness()]
+    terms = [best_region(shapes), neighbors, ShapePull(shapes, joint=True), Smoothness(), Area()]
     return prior_stage(request, shapes, terms)
 
 
@@ -60,12 +65,18 @@ _SHARED = (*PRIOR_PARAMETERS, IMAGE_WEIGHT, FLEXIBILITY, COUPLING)
 NEIGHBOR_DISTANCE = Method(
     "neighbor-distance",
     "Neighbours keep their usual relative shape and position (Yang, Staib and Duncan 2002).",
-    with_defaults([*_SHARED, NEIGHBOR_WEIGHT, POSITION_WEIGHT, SHAPE_WEIGHT], flexibility=10),
+    with_defaults(
+        [*_SHARED, NEIGHBOR_WEIGHT, POSITION_WEIGHT, SHAPE_WEIGHT, AREA_WEIGHT], flexibility=10
+    ),
     _start_neighbor_distance,
 )
 INTERACTION = Method(
     "interaction",
     "Contours are drawn to their shapes, and repel and compete with each other (Yan 2009).",
-    (*_SHARED, ATTRACTION, REPULSION, COMPETITION, ESTIMATE_REPULSION, EDGE_PULL),
+    with_defaults(
+        [*_SHARED, ATTRACTION, REPULSION, COMPETITION, ESTIMATE_REPULSION, EDGE_PULL],
+        flexibility=15,
+        coupling=0,
+    ),
     _start_interaction,
 )

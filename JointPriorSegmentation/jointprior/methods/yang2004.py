@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import JointPriorError
 from ..priors.posed_shape import PosedShape
 from ..progress import Task
+from ..terms.area import AREA_WEIGHT, Area
 from ..terms.local_region import LocalRegion
 from ..terms.region import IMAGE_WEIGHT, Region
 from ..terms.shape import COUPLING, FLEXIBILITY, SHAPE_WEIGHT, ShapePull
@@ -35,7 +36,8 @@ def _start_chan_vese(request: Request) -> Task[Stage]:
         contours = [seed_contour(request, window, label) for label in request.seeds]
     if np.ptp(window.image.values) == 0:
         raise JointPriorError("The image is constant, so there is nothing to find in it.")
-    terms = [Region(window.image.values, pooled=True, grows=True), Smoothness(spares_seeds=True)]
+    region = Region(window.image.values, pooled=True, grows=True)
+    terms = [region, Smoothness(spares_seeds=True), Area()]
     evolution = new_evolution(window, structures, contours, terms, request.settings)
     return Stage(window, structures, evolution, notes)
 
@@ -46,7 +48,7 @@ def _global_region(shapes: list[PosedShape]) -> Region:
 
 def _start_shape(request: Request) -> Task[Stage]:
     shapes = yield from posed_shapes(request)
-    terms = [_global_region(shapes), ShapePull(shapes, joint=False), Smoothness()]
+    terms = [_global_region(shapes), ShapePull(shapes, joint=False), Smoothness(), Area()]
     return prior_stage(request, shapes, terms)
 
 
@@ -57,16 +59,16 @@ def _start_joint(request: Request) -> Task[Stage]:
             "Use shape or auto."
         )
     shapes = yield from posed_shapes(request)
-    terms = [LocalRegion(shapes), ShapePull(shapes, joint=True), Smoothness()]
+    terms = [LocalRegion(shapes), ShapePull(shapes, joint=True), Smoothness(), Area()]
     return prior_stage(request, shapes, terms)
 
 
-_SHAPE_PARAMETERS = (*PRIOR_PARAMETERS, IMAGE_WEIGHT, SHAPE_WEIGHT, FLEXIBILITY)
+_SHAPE_PARAMETERS = (*PRIOR_PARAMETERS, IMAGE_WEIGHT, SHAPE_WEIGHT, FLEXIBILITY, AREA_WEIGHT)
 
 CHAN_VESE = Method(
     "chan-vese",
     "Grey values alone, from seeds. The baseline of Yang and Duncan 2004.",
-    with_defaults([*EVOLUTION_PARAMETERS, IMAGE_WEIGHT, REACH], smoothness=0.3),
+    with_defaults([*EVOLUTION_PARAMETERS, IMAGE_WEIGHT, AREA_WEIGHT, REACH], smoothness=0.3),
     _start_chan_vese,
     needs_prior=False,
 )

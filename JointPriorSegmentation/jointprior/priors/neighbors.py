@@ -18,10 +18,14 @@ from ..progress import Progress, Task
 from ..registration.rotations import nearest_rotation
 from .alignment import Alignment, core
 
+# Points on a surface, by dimension: a voxel or two apart on a structure of usual size.
 _LANDMARKS = {2: 100, 3: 300}
-_NEAR = 6.0  # voxels
+# Voxels between two mean surfaces. Farther ones are paired only if nothing is nearer.
+_NEAR = 6.0
+# Samples along a normal: about one for each voxel of a narrow band.
 _RAY_SAMPLES = 25
-_LEAST_SPREAD = 0.5  # voxels
+# Voxels, added to each deviation, since labels are no more exact.
+_LEAST_SPREAD = 0.5
 
 
 @dataclass(frozen=True, eq=False)

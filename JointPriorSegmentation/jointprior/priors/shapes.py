@@ -12,16 +12,26 @@ from ..imaging.raster import Raster
 from ..registration.affine import Stiffness
 from ..registration.mean_image import MeanImage, register
 
+# How far one structure's pose may leave the group's: radians, and shares of its size.
 _STIFFNESS = Stiffness(turn=0.05, strain=0.05, scale=0.07)
-_POSE_VOXELS = 12_000  # Enough of the mean image to fix an affine pose.
-_POSE_MARGIN = 5  # voxels by which a structure's pose may leave the group's
-_MOST_MODES = 16  # Each costs time in every step, and later ones hold little but noise.
-_BAND = 3.0  # voxels
-_LOCAL_BLUR = 1.5  # voxels
+# Voxels of the mean image that are enough to fix an affine pose.
+_POSE_VOXELS = 12_000
+# Voxels by which a structure's pose may leave the group's.
+_POSE_MARGIN = 5
+# Each mode costs time in every step, and later ones hold little but noise.
+_MOST_MODES = 16
+# Voxels around the mean surface in which local statistics count. Contours seldom go farther.
+_BAND = 3.0
+# Voxels: the same for the principal components, which far corners of the box would otherwise rule.
+_MODE_BAND = 3.0
+# Voxels over which a local variance is averaged, to make up for few cases.
+_LOCAL_BLUR = 1.5
 # A per-voxel variance from few cases is noisy, so this many cases of its mean are added.
 _POOLED_CASES = 4
-_LEAST_SHAPE_SPREAD = 0.4  # voxels
-_LEAST_GREY_VARIANCE = 0.01  # Of the image's: a flat region must not give endless odds.
+# Voxels, added to each deviation of shape, since labels are no more exact.
+_LEAST_SHAPE_SPREAD = 0.4
+# Of the image's variance: a flat region must not give endless odds.
+_LEAST_GREY_VARIANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +95,9 @@ def learn_shape(
 
     # Distances and intensities have different units, so each block is scaled to the same variance.
     gram = np.zeros((count, count))
+    counted = np.exp(-0.5 * (mean / max(_MODE_BAND * unit, width)) ** 2)
     for block in blocks:
-        rows = (block * np.sqrt(band)).reshape(count, -1)
+        rows = (block * np.sqrt(counted)).reshape(count, -1)
         product = rows @ rows.T
         gram += product / max(np.trace(product), 1e-30)
     values, vectors = np.linalg.eigh(gram)

@@ -29,14 +29,28 @@ COMPONENTS = Parameter(
     "Raise it to let each class's grey values take a more complex form.", integer=True, live=False,
 )  # fmt: skip
 
+# Voxels that the mixtures are fitted to. Their means are then known to 1% of a deviation.
 _SAMPLES = 40_000
-_REFIT_INTERVAL, _LAST_REFIT = 4, 12
+# Steps between refits. The front moves about a voxel in that time.
+_REFIT_INTERVAL = 4
+# The last step with a refit. The contours start so near their place that later ones add nothing.
+_LAST_REFIT = 12
+# Added to the atlas's probabilities, so that a small error of registration rules no class out.
 _ATLAS_DOUBT = 0.01
-_GAIN = 3.0  # Brings a difference of probabilities to the size of the other forces.
+# Brings a difference of probabilities to the size of the other forces.
+_GAIN = 3.0
 
 
 class AtlasMixture(Term):
-    """Class 0 is the background. `channels` and `maps` are (channel or structure, voxel)."""
+    """With g_k the mixture of class k, A_k its atlas and L the loss matrix (equations 2 and 7)::
+
+        P_k(x) ∝ g_k(I(x)) (A_k(x) + doubt)^atlas_weight,    R_i(x) = Σ_k L_ki P_k(x)
+        E = weight gain Σ_x inside_i(x) (R_i(x) - min_{j ≠ i} R_j(x))
+
+    P sums to 1 at each voxel. With two classes, the bracket is the paper's last two terms over the
+    density of I(x). Class 0 is the background. `channels` and `maps` are (channel or structure,
+    voxel).
+    """
 
     name = "mixture"
     role = "image"
@@ -87,13 +101,19 @@ class AtlasMixture(Term):
         )
 
     def posteriors(self, voxels: Array) -> Array:
-        samples = self._channels.take(voxels, axis=1)
-        prior = (self._atlas(voxels) + _ATLAS_DOUBT) ** self._settings.get(ATLAS_WEIGHT.name)
-        joint = prior * [mixture.components(samples).sum(axis=0) for mixture in self.mixtures]
-        # Where the atlas rules a class out, no grey value brings it back.
-        joint[1:] *= np.minimum(self._maps.take(voxels, axis=1).sum(axis=0) / _ATLAS_DOUBT, 1)
+        joint = self.joint_densities(voxels)
         posteriors: Array = joint / joint.sum(axis=0)
         return posteriors
+
+    def joint_densities(self, voxels: Array) -> Array:
+        samples = self._channels.take(voxels, axis=1)
+        prior = (self._atlas(voxels) + _ATLAS_DOUBT) ** self._settings.get(ATLAS_WEIGHT.name)
+        joint: Array = prior * [
+            mixture.components(samples).sum(axis=0) for mixture in self.mixtures
+        ]
+        # Where the atlas rules a class out, no grey value brings it back.
+        joint[1:] *= np.minimum(self._maps.take(voxels, axis=1).sum(axis=0) / _ATLAS_DOUBT, 1)
+        return joint
 
     def memory(self) -> list[Gaussians]:
         return self.mixtures

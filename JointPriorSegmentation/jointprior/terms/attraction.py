@@ -26,16 +26,28 @@ EDGE_PULL = Parameter(
     "Raise it to draw the shape estimate onto the image's edges.", unit="voxels", scope="structure",
 )  # fmt: skip
 
-_RAMP = 2.5  # Half the width of the estimate's smoothed indicator, in standard deviations.
+# Standard deviations of the training shapes: half the width of the estimate's smoothed indicator.
+_RAMP = 2.5
+# Times the image's mean squared gradient: the steepness at which an edge halves the cost g.
+_EDGE_SCALE = 2.0
 
 
 class Attraction(ShapePull):
+    """With x the contour's indicator and e its estimate's, the first term of Yan's equation 27::
+
+        E = weight Σ_x [x (1 - e) + e (1 - x)],    force = weight (1 - 2 e)
+
+    The estimate descends on equation 30, which adds its overlap with the other estimates and the
+    cost g = 1 / (1 + |grad I|^2) along its surface. `ShapePull` then projects it on the modes and
+    shrinks the coefficients, as equations 33 and 34 do.
+    """
+
     def __init__(self, shapes: Sequence[PosedShape], joint: bool) -> None:
         super().__init__(shapes, joint)
         self.name = "attraction"
         image = shapes[0].placement.image
         steepness = (image.blurred(float(image.spacing.min())).gradient() ** 2).sum(axis=0)
-        self._edge_cost = 1 / (1 + steepness / (2 * steepness.mean() + 1e-30))
+        self._edge_cost = 1 / (1 + steepness / (_EDGE_SCALE * steepness.mean() + 1e-30))
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
         """Equation 28's (1 - 2 e), with a ramp as wide as the training shapes vary."""

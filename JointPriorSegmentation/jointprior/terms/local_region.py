@@ -14,15 +14,26 @@ from ..imaging.arrays import Array
 from ..levelset.stencil import Stencil
 from ..levelset.term import State, Term
 from ..priors.posed_shape import PosedShape
-from .region import IMAGE_WEIGHT, gaussian_contest
+from .region import IMAGE_WEIGHT, gaussian_contest, gaussian_misfit
 
+# Steps between fits of the image's brightness and noise, which change slowly.
 _REFIT_INTERVAL = 4
+# Voxels for that fit. Their median is then known to about 3% of a deviation.
 _MOST_SAMPLES = 2000
-_SURE_OFFSET = 0.4  # Of the image's standard deviation.
-_SHELL = 3  # voxels
+# Of the image's standard deviation. A smaller offset of brightness is mostly ignored.
+_SURE_OFFSET = 0.4
+# Voxels beyond the mean shape that stand for the outside. The laws were learned about this far.
+_SHELL = 3
 
 
 class LocalRegion(Term):
+    """`Region`'s energy, with a mean c(x) and deviation s(x) that training gives each side at x::
+
+        E = weight Σ_x inside(x) [(I - c_1)^2 / 2 s_1^2 - (I - c_2)^2 / 2 s_2^2 + log(s_1 / s_2)]
+
+    It stands for the likelihood of Yang and Duncan 2004, equation 3.
+    """
+
     name = "region"
     role = "image"
 
@@ -40,6 +51,11 @@ class LocalRegion(Term):
         laws = self._shapes[index].classes[at.voxels] + self._adjustments[index]
         contest = gaussian_contest(self._image.take(at.voxels), laws.T)
         return state.weight(IMAGE_WEIGHT.name, index) * contest
+
+    def misfit(self, index: int, voxels: Array) -> Array:
+        """Return how badly the inside's law explains each voxel, whatever the outside's does."""
+        laws = self._shapes[index].classes[voxels] + self._adjustments[index]
+        return gaussian_misfit(self._image.take(voxels), laws.T)
 
     def memory(self) -> list[Array]:
         return self._adjustments

@@ -18,10 +18,14 @@ IMAGE_WEIGHT = Parameter(
     "Raise it to let the grey values pull the contour harder.", scope="structure",
 )  # fmt: skip
 
-_SHELL = 5  # voxels
+# Voxels: the depth of the outside, as in the paper's section 2.3.
+_SHELL = 5
+# Steps between fits. A front moves about a voxel in that time, which hardly changes a mean.
 _REFIT_INTERVAL = 3
-# No voxel's grey value is surer evidence than this, in log odds.
+# Log odds. No voxel's grey value is surer evidence than this, since tissues have long tails.
 _STRONGEST = 5.0
+# Of the image's variance: added to each side's, so that a flat region gives no endless odds.
+_LEAST_VARIANCE = 1e-3
 
 
 def gaussian_contest(values: Array, laws: Array) -> Array:
@@ -34,6 +38,12 @@ def gaussian_contest(values: Array, laws: Array) -> Array:
     )
     contest: Array = np.clip(odds / 2, -_STRONGEST, _STRONGEST)
     return contest
+
+
+def gaussian_misfit(values: Array, laws: Array) -> Array:
+    """Return (I - c)^2 / 2 s^2 for the inside's law alone, in the same units."""
+    misfit: Array = np.minimum((values - laws[0]) ** 2 / (2 * laws[1]), _STRONGEST)
+    return misfit
 
 
 def inside_and_shell(
@@ -51,7 +61,14 @@ def inside_and_shell(
 
 
 class Region(Term):
-    """With `pooled`, both sides share one variance, which is Chan and Vese's own model.
+    """With mean c and deviation s on each side, 1 inside and 2 in the shell::
+
+        E = weight Σ_x inside(x) [(I - c_1)^2 / 2 s_1^2 - (I - c_2)^2 / 2 s_2^2 + log(s_1 / s_2)]
+
+    Up to a constant, that is minus the logarithm of Yang and Duncan's equation 3, and the first two
+    terms of their equation 8. The bracket is clipped, so that no single voxel decides.
+
+    With `pooled`, both sides share one variance, which is Chan and Vese's own model.
 
     With `exclusive`, other structures are not counted as background. With `grows`, a contour whose
     shell is as grey as its inside compares itself with the whole image, so that a seed can spread.
@@ -67,7 +84,7 @@ class Region(Term):
         self._whole_mean = float(image.mean()) if grows else None
         self._image = image
         self._pooled = pooled
-        self._floor = 1e-3 * float(image.var()) + 1e-12
+        self._floor = _LEAST_VARIANCE * float(image.var()) + 1e-12
         self._laws: list[Array] = []
 
     def update(self, state: State) -> None:
@@ -78,6 +95,10 @@ class Region(Term):
     def force(self, state: State, index: int, at: Stencil) -> Array:
         contest = gaussian_contest(self._image.take(at.voxels), self._laws[index])
         return state.weight(IMAGE_WEIGHT.name, index) * contest
+
+    def misfit(self, index: int, voxels: Array) -> Array:
+        """Return how badly the inside's law explains each voxel, whatever the outside's does."""
+        return gaussian_misfit(self._image.take(voxels), self._laws[index])
 
     def memory(self) -> list[Array]:
         return self._laws

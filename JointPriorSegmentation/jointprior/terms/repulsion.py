@@ -19,6 +19,13 @@ _RAMP = 0.3
 
 
 class Repulsion(Term):
+    """With x_i the smoothed indicator of contour i, the second term of Yan's equation 27::
+
+        E = Σ_{i < j} weight_ij Σ_x x_i x_j
+
+    The paper's sum runs over ordered pairs, so its weight is half of this one.
+    """
+
     name = "repulsion"
 
     def force(self, state: State, index: int, at: Stencil) -> Array:

@@ -10,6 +10,8 @@ from ..levelset.term import State, Term
 
 
 class Scaled(Term):
+    """E = factor E_term, for a term whose force is a cost per voxel."""
+
     def __init__(self, term: Term, factor: float) -> None:
         self.name, self.role = term.name, term.role
         self._term, self._factor = term, factor

@@ -39,11 +39,24 @@ FROM_SEEDS = Parameter(
 
 # Beyond this many standard deviations the pull stops growing, so that strong evidence can win.
 _FARTHEST = 4.0
-_SEEDLING, _GROWN = 0.7, 0.9  # Of the mean shape's surface.
+# Of the mean shape's surface. Below this, a growing seed does not move its estimate.
+_SEEDLING = 0.7
+# Of the same. From here on it moves the estimate fully.
+_GROWN = 0.9
 
 
 class ShapePull(Term):
-    """With `joint`, the estimate also answers to the image, through the joint modes."""
+    """With the estimate e = mean + U a (equation 4), and s(x) the training shapes' deviation::
+
+        E = weight Σ_x inside(x) clip(e(x) / s(x), -4, 4)
+
+    Before each step, the standard normal coefficients a (equation 5) are those that minimise::
+
+        |a|^2 + flexibility <(psi - e)^2 / s^2> + coupling <(I - mean I - U_I a)^2> / <r^2>
+
+    The first mean is over the front. The second is around the structure, where r is the image less
+    the mean image. It counts only with `joint`. This stands for the term in omega of equation 8.
+    """
 
     role = "prior"
 

@@ -15,11 +15,19 @@ SMOOTHNESS = Parameter(
     unit="voxels", scope="structure", basic=True,
 )  # fmt: skip
 
+# Of the image's full force of 1. A seed that feels no more curvature than this can still grow.
 _MOST_SEED_FORCE = 0.4
 
 
 class Smoothness(Term):
-    """`factor` scales the weight, so that a coarse grid can keep the same length in millimetres.
+    """The term in mu of Yang and Duncan 2004, equation 8, which all five papers have::
+
+        E = weight ∮ dA,    force = weight (k_1 + k_2)
+
+    Lengths are in voxels, and k are the principal curvatures. So against an image force of 1, a
+    tube of radius `weight` just holds still.
+
+    `factor` scales the weight, so that a coarse grid can keep the same length in millimetres.
 
     With `spares_seeds`, a small contour feels less of it, since curvature would erase a click.
     """
