@@ -14,7 +14,7 @@ from .text import read_json, read_text, split_rows
 
 # Blank lines and comments, but not a row that starts with a spreadsheet's error, such as #N/A.
 _IGNORED = re.compile(r"\s*($|#(?!(N/A|[A-Z/0]+[!?])[,;\t]))")
-_WHOLE = re.compile(r"\d{1,9}(\.0*)?|\d\.\d+[eE]\+?0*\d")
+_WHOLE = re.compile(r"\d{1,9}(\.0*)?|\d(\.\d+)?[eE]\+?0*\d")
 _SPACED = re.compile(r"\s*(\d+)\s+([^,;\t]+?)\s+(\d+)\s+(\d+)\s+(\d+)(\s+\d+)?\s*(#.*)?")
 _ITK_SNAP = re.compile(r'\s*(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+[\d.]+\s+\d\s+\d\s+"(.*)"\s*')
 _LABEL_TITLES = ("labelvalue", "labelnumber", "labelid", "label", "value", "index", "id", "number")

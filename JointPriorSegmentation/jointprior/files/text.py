@@ -39,7 +39,9 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise JointPriorError(f"{path}: this is not UTF-8 text. Save it as UTF-8.")
+        raise JointPriorError(
+            f"{path}: this is not UTF-8 text. Save it as UTF-8, which Excel calls CSV UTF-8."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
