@@ -320,6 +320,11 @@ def test_a_cohort_accounts_for_every_file(tmp_path):
     ]
 
 
+def test_a_cohort_that_is_named_like_labels_is_told_by_its_voxels(tmp_path):
+    fill(tmp_path, "Seg{k}_ct", "Seg{k}_label", numbers=(1, 2))
+    assert [scan.name for scan in find_scans(tmp_path).scans] == ["Seg1_ct", "Seg2_ct"]
+
+
 def test_cases_that_share_a_name_get_their_own(tmp_path):
     fill(tmp_path, "a{k}", numbers=(1,))
     shutil.copy(tmp_path / "a1.nii", tmp_path / "A1.nii.gz")

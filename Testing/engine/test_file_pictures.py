@@ -158,3 +158,10 @@ def test_values_that_would_lose_a_structure_are_told(tmp_path, stored, meant, no
     labels, found = read_labels(save_nifti(tmp_path / "a.nii", stored, np.eye(4)))
     np.testing.assert_array_equal(labels.voxels[..., 0] == found[0].label, meant)
     assert len(labels.notes) == 1 and note in labels.notes[0]
+
+
+def test_a_scan_that_was_enlarged_by_nearest_neighbour_is_no_labelmap():
+    scan = np.random.default_rng(0).integers(1, 200, (40, 40))
+    blocks = np.arange(49).reshape(7, 7)
+    found = [holds_labels(Volume(np.kron(each, np.ones((4, 4))))) for each in (scan, blocks)]
+    assert found == [False, True]

@@ -110,6 +110,7 @@ def test_bad_seeds_name_the_file_and_the_cause(tmp_path, name, content, cause):
         ("a.csv", "Name,LabelValue,Color_R,Color_G,Color_B\nCôte gauche,300,255,0,51", (1, 0, 0.2)),
         ("a.csv", "My labels\n\nLabel Number;Label Name;Class\n300; Côte gauche ;x\n;;", None),
         ("a.tsv", "300.0\tCôte gauche", None),
+        ("a.csv", "3E+02,Côte gauche", None),
         ("a.txt", "300 Côte gauche", None),
         ("dataset.json", '{"labels": {"0": "background", "300": "Côte gauche"}}', None),
         ("dataset.json", '{"labels": {"all": [1, 300], "Côte gauche": 300}}', None),

@@ -18,6 +18,7 @@ from jointprior.phantoms import PHANTOM_STRUCTURES
 from jointprior.priors.cases import store
 from jointprior.validation import (
     ODD_SCORE,
+    folds,
     report_page,
     trial,
     tuning,
@@ -88,6 +89,18 @@ def test_suspect_labels_are_told_from_a_miss_and_no_case_trains_its_own_prior(sl
     quality = outcome.quality[1]
     assert np.diff(quality.compactness).min() > 0 >= np.diff(quality.generalisation).max()
     assert {"A miss", "Check the labels"} <= Page(report_page(outcome)).texts
+
+
+def test_voxels_that_nobody_labelled_do_not_count_against_a_result(slices, shape_only):
+    case, trials = slices[0], trial.Trials(slices, PHANTOM_STRUCTURES, True, "quick")
+    ignored = np.indices(case.labels.shape).sum(axis=0) % 2 == 0
+    half = with_labels(case, case.labels.voxels * ~ignored)
+    marked = replace(half, ignored=replace(case.labels, voxels=ignored))
+    whole, *others = (
+        finish(folds._attempt(trials, shape_only, each, "chan-vese")).dice
+        for each in (case, marked, half)
+    )
+    assert others[0] == pytest.approx(whole, rel=0.1) and others[1] < 0.8 * whole
 
 
 def test_only_labels_in_their_place_lie_on_the_usual_edges(slices):
@@ -163,14 +176,14 @@ def test_too_few_cases_or_folds_are_refused(slices):
 
 
 def test_a_search_is_scored_on_cases_that_took_no_part_in_it():
-    folds = [
+    all_folds = [
         piece.args[0] for piece in tuning.tuning_pieces(trial.Trials(range(9), (), 0, ""), "joint")
     ]
-    for number, (training, _) in enumerate(folds[:3], 1):
-        inner = folds[3 * number : 3 * number + 3]
+    for number, (training, _) in enumerate(all_folds[:3], 1):
+        inner = all_folds[3 * number : 3 * number + 3]
         assert [sorted(own + held) for own, held in inner] == [training] * 3
     # Each case likes a setting of its own, so a winner never helps a case that it has not seen.
-    found = tuning.tuned([0.5 + 0.4 * np.eye(9)[held] for _, held in folds], "joint")
+    found = tuning.tuned([0.5 + 0.4 * np.eye(9)[held] for _, held in all_folds], "joint")
     assert (found.default_dice, found.nested_dice) == pytest.approx((0.5 + 0.4 / 9, 0.5))
 
 

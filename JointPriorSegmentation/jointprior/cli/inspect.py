@@ -95,12 +95,12 @@ def _contents(prior: Prior) -> str:
 def _row(prior: Prior, structure: Structure) -> dict[str, object]:
     mean, deviation, unit = training_sizes(prior, structure.label)
     variances = prior.mode_variances(structure.label)
-    needed = min(int(np.searchsorted(np.cumsum(variances), _EXPLAINED)) + 1, len(variances))
+    needed = int(np.searchsorted(np.cumsum(variances), _EXPLAINED)) + 1
     return {
         "Structure": structure.name,
         "Label": structure.label,
         f"Mean {unit}": figure(mean),
         f"SD {unit}": figure(deviation, 3),
         "Modes": len(variances),
-        f"For {_EXPLAINED:.0%}": needed,
+        f"For {_EXPLAINED:.0%}": needed if needed <= len(variances) else "-",
     }

@@ -11,7 +11,7 @@ from ..cautions import Caution
 from ..files import (
     blaming,
     check_labels_writable,
-    holds_labels,
+    is_labelmap,
     laid_on,
     read_clicks,
     read_image,
@@ -29,6 +29,11 @@ from ..training import Prior
 FILE_KIND = "file"
 """The kind of a warning about how a file was read or written, rather than about the result."""
 
+_NO_SCAN = Caution(
+    "Its values look like a labelmap's, and not like a scan's.",
+    "Check that it is the right file.",
+    kind="labelmap",
+)
 _START_SHARE = 0.5  # Of the progress bar, for placing the prior.
 _USUAL_STEPS = 40  # Of an evolution. The bar is then half way through the rest.
 
@@ -125,10 +130,9 @@ def job_steps(job: Job) -> Task[Result]:
     if job.uncertainty is not None:
         write_image(job.uncertainty, resampled(result.uncertainty, image), like=image)
     written = write_labels(job.output, result.labels, result.structures, like=image)
-    if result.warnings and prior and prior.has_images and holds_labels(image):
-        notes.append("Its values look like a labelmap's, and not like a scan's.")
+    misplaced = [_NO_SCAN] if prior and prior.has_images and is_labelmap(image) else []
     about_files = (Caution(note, kind=FILE_KIND) for note in (*notes, *written))
-    return replace(result, warnings=(*result.warnings, *about_files))
+    return replace(result, warnings=(*result.warnings, *misplaced, *about_files))
 
 
 def _segmenting_steps(start: Task[Run]) -> Task[Result]:

@@ -35,7 +35,7 @@ from .review import (
 )
 from .seeds import read_clicks, read_seeds
 from .text import read_json, write_csv
-from .values import holds_labels
+from .values import is_labelmap
 from .writing import check_writable, write_image
 
 __all__ = [
@@ -63,7 +63,7 @@ __all__ = [
     "existing_file",
     "files_of",
     "find_scans",
-    "holds_labels",
+    "is_labelmap",
     "laid_on",
     "listing",
     "matched",

@@ -97,7 +97,7 @@ def _grouped(points: Iterator[tuple[str, Array]]) -> dict[int | str, Array]:
     for name, position in points:
         if position.shape != (3,) or not np.isfinite(position).all():
             raise JointPriorError(f"point '{name}' has no position. Give it three numbers.")
-        groups.setdefault(" ".join(name.split()), []).append(position)
+        groups.setdefault(name.replace("\xa0", " ").strip(), []).append(position)
     return {name: np.array(positions) for name, positions in groups.items()}
 
 

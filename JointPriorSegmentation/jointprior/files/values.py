@@ -14,6 +14,7 @@ from .paths import suffix_of
 
 _FEW_VALUES = 8  # No scan has so few, and no smoothed edge.
 _FEWEST_GREY_LEVELS = 32  # With fewer, values are taken for labels however they lie.
+_FEWEST_ROWS = 32  # Of a scan. Blocks of labels have fewer that differ.
 _SAMPLED_SLICES = 5  # Enough to meet most labels, at a small share of a volume's cost.
 _ROUNDING = 0.01  # Of a label value: storage may leave this much, and interpolation leaves more.
 _FLAT_SHARE = 0.1
@@ -29,10 +30,18 @@ def holds_labels(volume: Volume) -> bool:
     values, index = np.unique(sample, return_inverse=True)
     if len(values) <= _FEW_VALUES or _is_soft_mask(sample):
         return True
+    if len(values) > _FEWEST_GREY_LEVELS:
+        index = _unenlarged(index.reshape(sample.shape))
+        sample = values[index]
     alike = sample[1:, 1:] == sample[:-1, :-1]
     index = index.reshape(sample.shape)[1:, 1:].ravel()
     shares = np.bincount(index, alike.ravel()) / np.maximum(np.bincount(index), 1)
     return bool(np.median(shares) > 0.4)
+
+
+def is_labelmap(volume: Volume) -> bool:
+    """True only if there is no doubt, and so enough to question a file that is given as a scan."""
+    return len(np.unique(_sample(volume))) <= _FEWEST_GREY_LEVELS and holds_labels(volume)
 
 
 def is_scan(volume: Volume) -> bool:
@@ -117,6 +126,15 @@ def _sample(volume: Volume) -> Array:
     rows = np.linspace(0, voxels.shape[-1] - 1, _SAMPLED_SLICES + 2)[1:-1].round().astype(int)
     planes = np.nan_to_num(voxels[..., np.unique(rows)].astype(float), posinf=0, neginf=0)
     return np.pad(planes, [(1, 1), (1, 1), (0, 0)])
+
+
+def _unenlarged(sample: Array) -> Array:
+    """Undo an enlargement by nearest neighbour, which makes a scan's grey levels fill regions."""
+    rows, columns = (
+        np.r_[True, np.diff(sample, axis=axis).any(axis=(1 - axis, 2))] for axis in (0, 1)
+    )
+    is_enlarged = all(_FEWEST_ROWS <= kept.sum() <= len(kept) / 2 for kept in (rows, columns))
+    return sample[rows][:, columns] if is_enlarged else sample
 
 
 def _is_whole(voxels: Array, tolerance: float) -> bool:

@@ -23,7 +23,7 @@ from .outcome import Row, Section
 from .sections import section_of
 from .shape_quality import rebuilding_errors
 from .spreading import part
-from .trial import Fold, Trials, converge
+from .trial import Fold, Trials, converge, where_labelled
 
 _DOUBTS = {"doubt", "unlike", "ambiguous", "mirrored", "vanished", "absent"}
 """The kinds of warning in which a method doubts its own result."""
@@ -84,6 +84,7 @@ def _attempt(trials: Trials, prior: Prior, case: Case, method: str) -> Task[Atte
         # A case that a method cannot do is a result too: it scores as an empty segmentation.
         found = Volume(np.zeros(case.image.shape, np.uint8), case.image.voxel_to_ras)
         failure, measured, doubted = str(error), {}, True
+    scored = where_labelled(found, case)
     scan, reference = Scan(case.image), resampled(case.labels, found)
 
     def sized(structure: Structure, labels: Volume) -> Measurement:
@@ -94,7 +95,7 @@ def _attempt(trials: Trials, prior: Prior, case: Case, method: str) -> Task[Atte
             case.name,
             method,
             each,
-            compare(found, case.labels, each.label),
+            compare(scored, case.labels, each.label),
             measured.get(each.label) or sized(each, found),
             sized(each, reference),
         )

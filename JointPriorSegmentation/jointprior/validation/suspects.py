@@ -40,6 +40,7 @@ def outliers_among(cases: Sequence[HeldOut], seeded: Collection[str]) -> list[Ou
             (best < GOOD_DICE) & (fits < _NO_EDGE), (1 - fits) / _EDGE_SPREAD, -np.inf
         )
         scores = np.maximum(_robust_scores(1 - best, _MOST_DICE_SPREAD), off_edges)
+        scores = np.where(best < GOOD_DICE, scores, np.minimum(scores, ODD_SCORE))
         for number, (case, by_shape) in enumerate(zip(cases, ranked, strict=True)):
             cause = _cause(case, float(np.median(best)), fits[number], seeded)
             by_dice = _judged(case, scores[number], *cause)

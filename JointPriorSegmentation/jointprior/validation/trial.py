@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import JointPriorError
 from ..imaging.arrays import Array
 from ..imaging.labelmaps import whole_labels
-from ..imaging.volume import Volume
+from ..imaging.volume import Volume, resampled
 from ..inputs import Case, Structure
 from ..methods import method_named
 from ..phantoms.seeds import centre_seeds
@@ -92,8 +92,16 @@ class Trials:
         return np.array(table)
 
     def _mean_dice(self, found: Volume, case: Case) -> float:
+        found = where_labelled(found, case)
         scores = [compare(found, case.labels, each.label).dice for each in self.labelled(case)]
         return float(np.mean(scores))
+
+
+def where_labelled(found: Volume, case: Case) -> Volume:
+    """Clear a result where nobody has labelled the case, since there it cannot be wrong."""
+    if case.ignored is None:
+        return found
+    return replace(found, voxels=np.where(resampled(case.ignored, found).voxels, 0, found.voxels))
 
 
 def converge(run: Run, name: str) -> Task[None]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,9 +13,9 @@ from ..images import read_image
 from ..labels import segments_of
 from ..naming import name_key
 from ..paths import PICTURE_SUFFIXES, TIFF_SUFFIXES, case_keys, listing, suffix_of
-from ..values import holds_labels, is_scan
+from ..values import holds_labels
 from .pairing import paired, structure_names
-from .scans import case_names, narrowed, one_series_per_study
+from .scans import case_names, is_surely_scan, narrowed, one_series_per_study
 from .survey import Entry, LeftOut, survey
 from .words import folder_role, further_channels, own_role, role_by_name
 
@@ -101,10 +100,7 @@ def _by_role(entries: Sequence[Entry], left_out: list[LeftOut]) -> tuple[list[En
 def _role_among_labels(entry: Entry) -> str:
     if own_role(entry) != "labels":
         return ""
-    with suppress(JointPriorError):  # Reading it as labels will say what is wrong with it.
-        if not segments_of(entry.path) and is_scan(read_image(entry.path)):
-            return "image"
-    return "labels"
+    return "image" if is_surely_scan(entry) else "labels"
 
 
 def _role_by_content(entry: Entry, left_out: list[LeftOut]) -> str:

@@ -13,6 +13,8 @@ from typing import NamedTuple
 from ...errors import JointPriorError
 from ..dicom.series import Series, choose, grouped, matrix_of, places, scans_among
 from ..formats.nifti import is_sheared
+from ..images import read_image
+from ..labels import segments_of
 from ..paths import (
     PICTURE_SUFFIXES,
     WRITABLE_SUFFIXES,
@@ -21,6 +23,7 @@ from ..paths import (
     suffix_of,
     visible_entries,
 )
+from ..values import is_scan
 from .survey import Entry, LeftOut, survey
 from .words import folder_role, further_channels, is_role_word, role_by_name, words_of
 
@@ -51,11 +54,11 @@ class Cohort(NamedTuple):
 def find_scans(
     folder: str | os.PathLike[str], *, series: str = "", without: Iterable[Path] = ()
 ) -> Cohort:
-    """List the scans in a folder and below it, and what is left out and why. No voxel is read.
+    """List the scans in a folder and below it, and what is left out and why.
 
-    Where a case has several scans, `series` chooses: a DICOM series' number or description, or a
-    word of the files' names, such as "t1". The subfolders `without` are passed over, and so are
-    folders of results.
+    No voxel is read, unless every file is named like labels. Where a case has several scans,
+    `series` chooses: a DICOM series' number or description, or a word of the files' names, such as
+    "t1". The subfolders `without` are passed over, and so are folders of results.
     """
     folder = Path(folder)
     if not folder.is_dir():
@@ -69,12 +72,10 @@ def find_scans(
 
     found = survey(folder, shunned)
     left_out = [*found.left_out, *found.broken]
-    entries = []
-    for entry in found.entries:
-        if role_by_name(entry) == "labels":
-            left_out.append(LeftOut(entry.path, "it holds labels, by its name or its kind"))
-        else:
-            entries.append(entry)
+    entries = [entry for entry in found.entries if role_by_name(entry) != "labels"]
+    entries = entries or [entry for entry in found.entries if is_surely_scan(entry)]
+    kept, reason = set(entries), "it holds labels, by its name or its kind"
+    left_out += [LeftOut(entry.path, reason) for entry in found.entries if entry not in kept]
     entries = one_series_per_study(narrowed(entries, series, left_out), series, left_out)
     channels = further_channels(entries)
     further = {each for others in channels.values() for each in others}
@@ -91,6 +92,13 @@ def find_scans(
     )
     left_out += _barren(folder, found.entries, left_out)
     return Cohort(tuple(scans), tuple(left_out))
+
+
+def is_surely_scan(entry: Entry) -> bool:
+    """Read a file that is named like labels, since a study may be called "Seg" too."""
+    with suppress(JointPriorError):  # Reading it as labels will say what is wrong with it.
+        return not segments_of(entry.path) and is_scan(read_image(entry.path))
+    return False
 
 
 def result_suffix(path: Path, series: Series | None = None) -> str:
