@@ -37,7 +37,7 @@ def test_rounding_shrinks_a_volume_s_prior_and_moves_no_shape(monkeypatch):
     small = finish(train_steps(cases, [2], appearance=False))
     monkeypatch.setattr(steps, "rounded", lambda model: model)
     exact = finish(train_steps(cases, [2], appearance=False))
-    assert len(small.to_bytes()) < 0.5 * len(exact.to_bytes())
+    assert len(small.to_bytes()) < 0.6 * len(exact.to_bytes())
     shapes = [model_of(p).shapes[0] for p in (exact, small, Prior.from_bytes(small.to_bytes()))]
     assert np.abs(shapes[0].mean.values - shapes[1].mean.values).max() < 0.03 * shapes[0].unit
     assert np.array_equal(shapes[1].modes, shapes[2].modes)

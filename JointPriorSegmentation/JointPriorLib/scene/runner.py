@@ -86,7 +86,7 @@ class Runner:
 
     def tick(self) -> None:
         """Do a few hundredths of a second of work."""
-        deadline = time.monotonic() + _TICK_SECONDS
+        deadline = time.perf_counter() + _TICK_SECONDS
         with self._guarded():
             self._catchUp()
             if self._job is not None:
@@ -95,7 +95,7 @@ class Runner:
                 for _ in range(_STEPS_PER_TICK):
                     if not self.preview.run.done:
                         self.preview.timeline.step()
-                    if time.monotonic() > deadline:
+                    if time.perf_counter() > deadline:
                         break
                 self.running = not self.preview.run.done
                 self.redraw()
@@ -157,11 +157,11 @@ class Runner:
         self.result = None if self.running else renamed(run.result(), structures)
         settled = self.result.labels if self.result and run.done else None
         self.preview.update(self.view, moving=self.running, settled=settled)
-        reference, start = self.state.reference("Reference"), time.monotonic()
+        reference, start = self.state.reference("Reference"), time.perf_counter()
         if not self.running or start > self._nextScoring:
             self.scores = scoresAgainst(reference, self.preview) if reference else {}
             # Scoring a whole head is slow, so it gets a fifth of the time at most.
-            self._nextScoring = start + 5 * (time.monotonic() - start)
+            self._nextScoring = start + 5 * (time.perf_counter() - start)
         self.revision += not self.running
 
     def close(self) -> None:
@@ -272,7 +272,7 @@ class Runner:
         task, then = self._job
         try:
             self.progress = next(task)
-            while time.monotonic() < deadline:
+            while time.perf_counter() < deadline:
                 self.progress = next(task)
         except StopIteration as stop:
             self.stopTask()

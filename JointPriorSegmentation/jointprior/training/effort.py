@@ -20,8 +20,8 @@ class Work(NamedTuple):
 # In 3D, networks that had seconds would only do harm, so `quick` leaves them out.
 _WORK = {
     "quick": {2: Work(160, 240, 1, 15), 3: Work(0, 0, 1, 60)},
-    "standard": {2: Work(1600, 3200, 1, 130), 3: Work(1000, 3200, 2, 400)},
-    "thorough": {2: Work(4000, 10_000, 2, 400), 3: Work(3000, 12_000, 4, 1400)},
+    "standard": {2: Work(2200, 5000, 1, 140), 3: Work(1000, 3200, 2, 400)},
+    "thorough": {2: Work(6000, 16_000, 2, 420), 3: Work(3000, 12_000, 4, 1400)},
 }
 EFFORTS = tuple(_WORK)
 """The names that `effort` takes, from the least."""

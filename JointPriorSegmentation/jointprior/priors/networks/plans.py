@@ -28,6 +28,8 @@ class Course:
     """Two corners (axis, 2) of the box around the mean shapes."""
     strength: float
     """Of the augmentation, from 0 to 1: the more the scans differ, the higher."""
+    grey_strength: float
+    """The same for grey values alone."""
     symmetries: Sequence[Symmetry]
     moves: Sequence[Raster]
 

@@ -172,7 +172,7 @@ def refiner_batches(
             points = lattice_points(matrix, shape)
         else:
             points = lesson.bent(matrix, shape, course.move(random), strength, random)
-        patch, labels = lesson.patch(points, free, strength, random)
+        patch, labels = lesson.patch(points, free, course.grey_strength, random)
         return patch, refiner.guide_for(frame, matrix, shape), labels
 
     while True:

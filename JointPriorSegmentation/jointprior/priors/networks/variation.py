@@ -1,4 +1,4 @@
-"""What the training cases show of how anatomy may vary: its symmetries and its deformations."""
+"""What the training cases show of how anatomy may vary: symmetries, deformations and shading."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ...imaging.arrays import Array, affine, transform
 from ...imaging.raster import Raster
 from ...imaging.scan import fine_axes
 from ...registration.mean_image import likeness
+from ..cases import Crop
 from ..locator import Locator
 from ..shape_fit import LOCAL, ShapeTarget, core
 from ..shapes import ShapeModel
@@ -53,6 +54,25 @@ def symmetries(means: Sequence[Raster], locator: Locator, spacing: Array) -> lis
         if min(overlaps) >= _SYMMETRIC_OVERLAP and alike >= _SYMMETRIC_LIKENESS:
             found.append(Symmetry(matrix, partners))
     return found
+
+
+def shading(cases: Sequence[Crop], structure_count: int) -> float:
+    """Return how much the slope of grey across a structure usually differs between the cases.
+
+    It counts in the image's deviations for each of the structure's own, along one axis.
+    """
+    slopes: list[list[Array]] = [[] for _ in range(structure_count)]
+    for case in cases:
+        image = case.intensities()
+        spread = float(image.values.std())
+        for index in np.flatnonzero(case.volumes_ml):
+            points = case.points(index)
+            greys = image.values[case.labels.values == index + 1] / spread
+            places = points - points.mean(axis=1, keepdims=True)
+            places /= places.std(axis=1, keepdims=True) + 1e-9
+            slopes[index].append(np.linalg.lstsq(places.T, greys - greys.mean(), rcond=None)[0])
+    variances = [np.var(each, axis=0, ddof=1).mean() for each in slopes if len(each) > 1]
+    return float(np.sqrt(np.median(variances))) if variances else np.inf
 
 
 def shape_moves(shapes: Sequence[ShapeModel], region: Array, spacing: Array) -> list[Raster]:
