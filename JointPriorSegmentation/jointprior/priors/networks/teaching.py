@@ -10,6 +10,7 @@ import numpy as np
 
 from ...cores import made_aside
 from ...imaging.arrays import Array
+from ...imaging.scan import fine_axes
 from ...learning.fitting import Batch, fit
 from ...progress import Task, finish
 from ..model import Model
