@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from ..errors import JointPriorError
 from ..imaging.arrays import Array
+from ..imaging.scan import fine_axes
 from ..priors.first_contours import first_contours
 from ..priors.hints import Hints
 from ..priors.model import Model
@@ -22,7 +23,9 @@ from .effort import Work
 
 _BEFORE_EXAM = 0.35  # The share of the steps from which some cases are kept.
 _MOST_LEFT_OUT = 4  # cases: each costs a segmentation
-_WIDE_SHARE = 0.8  # Of the steps, for a wide refiner in 3D, so that it keeps to the effort's time.
+# Factors on the scout's and the refiner's steps in a volume, so that all take about the same time.
+_IF_WIDE = (0.8, 0.8)
+_IF_NARROW = (1.0, 1.6)
 _TEACHING = 0.13  # Of training's steps, for one new case.
 _TEACHING_PACE = 0.5  # Of the learning rate.
 _NEW_SHARE = 0.25  # The least of the patches that come from the new cases.
@@ -63,8 +66,12 @@ def schooled_further(model: Model, networks: Networks, known: int, work: Work) -
 
 def _steps(work: Work, networks: Networks) -> Array:
     """Return the scout's and the refiner's."""
-    costly = networks.refiner.is_wide and len(networks.refiner.spacing) == 3
-    return np.array([work.scout_steps, work.refiner_steps]) * (_WIDE_SHARE if costly else 1.0)
+    refiner, steps = networks.refiner, np.array([work.scout_steps, work.refiner_steps], float)
+    if len(refiner.spacing) == 3 and refiner.is_wide:
+        steps *= _IF_WIDE
+    elif fine_axes(refiner.spacing).sum() == 3:
+        steps *= _IF_NARROW
+    return steps
 
 
 def _examined(model: Model, numbers: Sequence[int]) -> Task[Model]:

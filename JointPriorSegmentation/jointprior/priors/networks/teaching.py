@@ -27,7 +27,7 @@ _LEAST_STRENGTH = 0.45  # Even scans that are all alike need some.
 _FEW_CASES = 5  # Fewer agree with their own mean whatever they are like, so they get the next.
 _AGAINST_MEMORY = 0.9  # The least strength where each voxel will be seen hundreds of times.
 _SMALL_VOXELS = 150_000  # In the structures' box, for that to happen.
-# A network sees a volume's voxels too seldom to unlearn grey values that never mislead, as in CT.
+# A large volume's voxels are seen too seldom to spend steps on shading that no case has, as in CT.
 _FULL_SHADING = 0.2  # Of `shading`, as in ultrasound: scans with this much get the full strength.
 _LEAST_GREY_STRENGTH = 0.25  # For the next scanner's sake.
 _FEW_STEPS = 300  # Of the refiner: up to these, a second process takes too long to start.
@@ -43,7 +43,7 @@ def course_of(model: Model) -> Course:
     repeats = (small or len(model.cases) < _FEW_CASES) and model.record.effort != "quick"
     least = _AGAINST_MEMORY if repeats else _LEAST_STRENGTH
     strength = grey_strength = float(np.clip(strength, least, 1))
-    if fine_axes(spacing).sum() == 3 and len(model.cases) >= FEWEST_REAL:
+    if not small and fine_axes(spacing).all() and len(model.cases) >= FEWEST_REAL:
         needed = shading(model.cases, len(means)) / _FULL_SHADING
         grey_strength = float(np.clip(needed, _LEAST_GREY_STRENGTH, strength))
     corners = np.hstack([mean.corners() for mean in means])
