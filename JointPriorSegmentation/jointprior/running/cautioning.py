@@ -90,7 +90,7 @@ class _About:
             if abs(np.log(found.volume_ml) - logs.mean()) > limit * spread:
                 ratio = found.volume_ml / volumes.mean()
                 size = "volume" if found.area_mm2 is None else "area"
-                cause = f"is unlike the training set: {ratio:.1f} times its mean {size}."
+                cause = f"is unlike the training set: {ratio:.2g} times its mean {size}."
                 yield self.caution(cause, "Check the result.", "size", "look")
 
     def cut(self, prior: Prior | None) -> Iterator[Caution]:

@@ -58,6 +58,14 @@ def _is_doubtful(best: Hypothesis) -> bool:
     return bool((np.array(found) < (_SURE, _AGREED, _ALIKE, _OBEYED)).any())
 
 
+def _clarity(sighting: Belief) -> float:
+    """Return the Dice that the scout expects of itself, which is quick to know."""
+    masses = [parts[0].mass if parts else 0 for parts in sighting.parts]
+    counts = [parts[0].mask.sum() if parts else 1 for parts in sighting.parts]
+    totals = sighting.values.reshape(-1, len(masses) + 1).sum(axis=0)[1:]
+    return float(np.mean(2 * np.array(masses) / (counts + totals)))
+
+
 class _Search:
     def __init__(self, model: Model, scan: Scan, hints: Hints) -> None:
         assert model.networks is not None
@@ -88,10 +96,12 @@ class _Search:
             yield from self._try(pose, self._sighting, 0.0)
         found = yield from portion(find_pose(model.locator, scan, centers), 0, 0.3)
         yield from self._try(found.pose, self._sighting, 0.0)
+        is_cheap = self._networks.refiner.voxel_count <= CHEAP_VOXELS
         for linear, cost in self._unusual():
             yield Progress(0.5, "Finding the structures")
             sighting = self._networks.scout.look(self._overview, linear)
-            yield from self._try_parts(sighting, next(self._readings(sighting)), cost)
+            if is_cheap or _clarity(sighting) > _clarity(self._sighting):
+                yield from self._try_parts(sighting, next(self._readings(sighting)), cost)
 
     def _unusual(self) -> Iterator[tuple[Array, float]]:
         spacing = self._scan.raster.spacing

@@ -14,7 +14,7 @@ from ...registration.affine import scale_of
 from ..hints import Hints
 from ..model import Model
 from ..pose import is_odd_angle, likeness_share
-from ..shape_fit import GROUP, LOCAL, Maps, core, similarity
+from ..shape_fit import GROUP, LOCAL, Maps, similarity
 from .belief import Belief, Part
 from .greys import Picture
 from .refiner import Refiner
@@ -35,7 +35,6 @@ _LIKENESS = 0.25
 _HINTS = 1.0
 _SIZE = 0.02  # For each squared standard deviation of log size.
 _ODD_ANGLE = 0.25  # For an angle to the scanner that no training case had.
-_BEYOND = 0.15  # The most that is lost for the share of the mean shapes that leaves the scan.
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +88,6 @@ def judged(
     score = float(np.mean(certainty + _SHAPE * typicality + _SCOUT * agreement))
     score += _LIKENESS * min(likeness, 1) - _SIZE * min(surprise**2, 25) + _HINTS * obeyed - cost
     score -= _ODD_ANGLE * is_odd_angle(model.locator, scan, pose)
-    score -= min(_share_beyond(model, scan, pose), _BEYOND)
     measures = certainty, typicality, agreement
     return Hypothesis(
         pose, picture, belief, parts, sighting, *measures, likeness, obeyed, float(score)
@@ -149,11 +147,6 @@ def local_poses(model: Model, belief: Belief, parts: list[Part | None], pose: Ar
         belief.rigid @ model.target.fit(own, start, LOCAL, start) if any(own) else pose
         for own in alone
     ]
-
-
-def _share_beyond(model: Model, scan: Scan, pose: Array) -> float:
-    bodies = (transform(pose, mean.points(core(mean))) for mean in model.coarse_means)
-    return 1 - float(np.mean([scan.raster.contains(body).mean() for body in bodies]))
 
 
 def _measures(
