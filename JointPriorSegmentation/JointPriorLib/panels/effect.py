@@ -39,8 +39,8 @@ class EffectOptions:
         )
         running = RunPart(bench, self._apply)
         after = [kind(bench) for kind in (LearningPart, HistogramPart, ResultPart)]
-        after.append(CorrectPart(bench, inEditor=True))
-        self.panel = Panel(bench, [PriorPart(bench), method, running, *after])
+        correct = CorrectPart(bench, inEditor=True)
+        self.panel = Panel(bench, [PriorPart(bench), method, running, *after, correct])
 
     def chooseSource(self) -> None:
         editing = self._effect.parameterSetNode()

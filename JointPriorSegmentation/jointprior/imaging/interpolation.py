@@ -34,9 +34,8 @@ def interpolate(values: Array, index: Array) -> Array:
         position = np.clip(points[:, start : start + chunk].astype(np.float32), 0, last)
         low = np.minimum(np.floor(position), np.maximum(last - 1, 0))
         shares = (position - low).reshape(ndim, -1, *[1] * len(channels))
-        corner = sum(
-            axis * stride for axis, stride in zip(low.astype(np.intp), strides, strict=True)
-        )
+        steps = (axis * stride for axis, stride in zip(low.astype(np.intp), strides, strict=True))
+        corner = np.asarray(sum(steps))
         result[start : start + chunk] = _blend(rows, corner, shares, strides)
     return result.reshape(*index.shape[1:], *channels)
 

@@ -83,7 +83,7 @@ def with_random_greys(
     if random.random() < 0.5:
         noise = random.random(image.shape, np.float32) - 0.5
         image += noise * (3.5 * _NOISE * random.uniform(0, 1 + strength))
-    return image
+    return np.asarray(image)
 
 
 @lru_cache(maxsize=64)

@@ -116,7 +116,8 @@ class PosedShape:
         learned = self._fields.holding(self.model.modes).sample(points) * self.model.unit
         moves = self._move_modes(points, fields[:, 1:].T)
         mean = self.model.mean.sample_distance(points)
-        return np.column_stack([mean, fields[:, 0], learned, moves]) * self._scale
+        rows: Array = np.column_stack([mean, fields[:, 0], learned, moves]) * self._scale
+        return rows
 
     def _move_modes(self, points: Array, gradients: Array) -> Array:
         offsets = np.vstack([points - self._center, np.ones(points.shape[1])])

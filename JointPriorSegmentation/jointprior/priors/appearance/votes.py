@@ -24,7 +24,8 @@ def plain_votes(atlases: Voters, channel_count: int) -> Array:
     counts = [
         (atlases.channels == c + 1).sum(axis=0, dtype=np.uint16) for c in range(channel_count)
     ]
-    return np.stack(counts, axis=-1) * np.float32(1 / len(atlases.channels))
+    shares: Array = np.stack(counts, axis=-1) * np.float32(1 / len(atlases.channels))
+    return shares
 
 
 def patch_votes(atlases: Voters, image: Array, plain: Array) -> Task[Array]:

@@ -58,7 +58,7 @@ class Refiner:
 
     @property
     def is_wide(self) -> bool:
-        return self.guide.values.shape[-1] - len(self.spacing) > _FEW_STRUCTURES
+        return int(self.guide.values.shape[-1]) - len(self.spacing) > _FEW_STRUCTURES
 
     def frame(self, pose: Array, spacing: Array) -> Array:
         """Return a pose without its strain, which would tell the network the answer."""

@@ -65,7 +65,7 @@ def shading(cases: Sequence[Crop], structure_count: int) -> float:
     for case in cases:
         image = case.intensities()
         spread = float(image.values.std())
-        for index in np.flatnonzero(case.volumes_ml):
+        for index in np.flatnonzero(case.volumes_ml).tolist():
             points = case.points(index)
             greys = image.values[case.labels.values == index + 1] / spread
             places = points - points.mean(axis=1, keepdims=True)
