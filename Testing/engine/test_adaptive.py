@@ -85,6 +85,16 @@ def test_a_free_front_leaks_and_says_so_unless_smoothness_stops_it():
     assert size(held) == pytest.approx(1600, rel=0.05)
 
 
+@pytest.mark.parametrize(("side", "expected", "warned"), [(24, 576, ["doubt"]), (90, 16, [])])
+def test_a_click_on_a_speck_means_its_organ_unless_that_is_far_larger(side, expected, warned):
+    grey = np.zeros((110, 110))
+    grey[55 - side // 2 : 55 + side // 2, 55 - side // 2 : 55 + side // 2] = 100
+    grey[53:57, 53:57] = 55
+    run = clicked(noisy(grey, 2), (55, 55))
+    assert size(run) == pytest.approx(expected, abs=25)
+    assert kinds(run) == warned
+
+
 def halves():
     """Two touching halves of 1,250 pixels, too alike to be told apart unasked."""
     grey = np.zeros((110, 110))

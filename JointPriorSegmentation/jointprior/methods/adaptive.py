@@ -227,14 +227,18 @@ class _Fitter:
         notes: list[str] = []
         for structure, claim in zip(self._structures, claims, strict=True):
             if not claim.territories:
+                kind = "range"
                 cause = "is no larger than its seed, which lies outside its range of grey."
                 remedy = "Widen the range, or move the seed."
             elif not all(each.enclosed for each in claim.territories):
-                cause = "may have leaked: no edge stops it on most sides."
+                kind, cause = "leak", "may have leaked: no edge stops it on most sides."
                 remedy = "Click outside it, or narrow its range of grey."
+            elif any(each.disputed for each in claim.territories):
+                kind, cause = "doubt", "could as well be an outline of quite another size."
+                remedy = "If this one is wrong, paint a stroke across the structure as its seed."
             else:
                 continue
-            kind, cause = "leak" if claim.territories else "range", f"{structure.name} {cause}"
+            cause = f"{structure.name} {cause}"
             notes.append(Caution(cause, remedy, kind=kind, label=structure.label, action="click"))
         return notes
 

@@ -47,7 +47,9 @@ class Mixture:
 
     def densities(self) -> Array:
         """Return each class's share of the density, as (class, bin)."""
-        return self.shares[:, None] * (np.array([law.density() for law in self.laws]) + _FLOOR)
+        laws = np.array([law.density() for law in self.laws])
+        densities: Array = self.shares[:, None] * (laws + _FLOOR)
+        return densities
 
     def posteriors(self) -> Array:
         densities = self.densities()

@@ -44,6 +44,12 @@ _MOTTLED = 0.15
 _MOST_PATCHES = 60
 # The power of volume by which the larger of the two is preferred, since it explains the smaller.
 _VOLUME_POWER = 1.5
+# The logarithm of the most vote that either preference is worth.
+_MOST_CREDIT = 3.0
+# Voxels across. A smaller territory is a speck, whose smooth outline gets more votes than is due.
+_SPECK = 5.5
+# The ratio of two searches' volumes from which one has leaked, or the other has stopped short.
+_DISAGREEING = 5.0
 # The probability of the voxels that a front passes, as on the coarse grids that it travels on.
 _SURE = 0.7
 # The share of a territory that such a front must reach. Its rim is less sure than that.
@@ -203,16 +209,31 @@ def _territory(
     around = around.astype(int)
     values = image.values[tuple(around)]
     dark, low, high = np.quantile(values, _BRIGHTER)
-    if high - dark < _MOTTLED * own.contrast:
+    speck = _SPECK**image.ndim * float(image.spacing.prod())
+    if high - dark < _MOTTLED * own.contrast and own.volume >= speck:
         return own
     source = around[:, (values >= low) & (values <= high)]
     if not source.size:
         return own
     other = yield from portion(find_territory(image, source, sinks, painted=True), 0.7, 1)
-    if other is None or not own.volume * other.volume or other.volume > _MOST_PATCHES * own.volume:
+    if other is None or not own.volume * other.volume:
         return own
-    credit = min(_VOLUME_POWER * np.log(other.volume / own.volume), _WORSE)
-    return other if other.merit + credit > own.merit else own
+    return _likelier(own, other, speck)
+
+
+def _likelier(own: Territory, brighter: Territory, speck: float) -> Territory:
+    """Choose between a click's own territory and that of the brighter voxels around it."""
+    if brighter.volume > _MOST_PATCHES * max(own.volume, speck):
+        return own
+    gain = brighter.volume / own.volume
+    if own.volume < speck:
+        whole = gain > _DISAGREEING and brighter.enclosed
+        return brighter._replace(disputed=True) if whole else own
+    leaked = gain < 1 / _DISAGREEING and brighter.volume > speck
+    credit = _MOST_CREDIT if leaked else min(_VOLUME_POWER * np.log(gain), _MOST_CREDIT)
+    margin = brighter.merit + credit - own.merit
+    disputed = abs(margin) < _MOST_CREDIT and (leaked or gain > _DISAGREEING)
+    return (brighter if margin > 0 else own)._replace(disputed=bool(disputed))
 
 
 def _is_painted(piece: Array) -> bool:

@@ -91,6 +91,8 @@ class Territory(NamedTuple):
     """The difference of grey within which nearly all its neighbours lie."""
     merit: float
     """The logarithm of the best outline's vote, on a scale that all searches of an image share."""
+    disputed: bool = False
+    """Whether an outline of quite another size fits the same click nearly as well."""
 
     @property
     def volume(self) -> float:
