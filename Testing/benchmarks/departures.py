@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import harness as h
 import numpy as np
-from mixtures import agreement, brainweb, dice, grey_and_white
+from mixtures import brainweb, degraded, dice, grey_and_white, tissues_of
 from papers import distances, mean, shapes_of
 from scipy import ndimage, optimize
 from yan_slices import LABELS, errors, simulated_slices
@@ -18,9 +18,9 @@ from yan_slices import LABELS, errors, simulated_slices
 from jointprior import Seeds
 from jointprior.methods import neighbors as neighbor_methods
 from jointprior.mixtures.classes import WindowClasses
-from jointprior.phantoms import centre_seeds, ellipses_case
+from jointprior.phantoms import carotid_case, centre_seeds, ellipses_case
 from jointprior.priors import shapes
-from jointprior.terms import adaptive, atlas_mixture, attraction, neighbor_distance
+from jointprior.terms import atlas_mixture, attraction, neighbor_distance
 
 AS_IS = nullcontext()
 HIPPOCAMPI = 12  # Test cases for each row.
@@ -123,18 +123,26 @@ def baillard():
     def with_priors(self, inside):
         return self._mixture.posteriors()[inside].sum(axis=0).astype(np.float32)
 
-    image, labels, box = brainweb()
+    (image, labels, box), (vessel, vessel_box) = brainweb(), carotid_case(5)
     brain, necks = np.isin(labels.voxels, (2, 3, 8)), h.cases("carotid", "test")
-    h.heading("`adaptive` on BrainWeb", "right", "sensitivity", "specificity", "steps")
+    scans = [
+        (image, box, brain),
+        (degraded(image, brain), box, brain),
+        (vessel.image, vessel_box, vessel.labels.voxels > 0),
+    ]
+    h.heading("`adaptive`, Dice", "BrainWeb", "at 9% noise", "a simulated carotid")
     for title, change, settings in [
         ("as it is", AS_IS, {}),
         ("fitted class priors", patch.object(WindowClasses, "_table", with_priors), {}),
-        ("the sign itself", patch.object(adaptive, "_SOFTNESS", 1e-4), {}),
-        ("smoothness 3", AS_IS, {"smoothness": 3}),
+        ("smoothness 1.5", AS_IS, {"smoothness": 1.5}),
     ]:
-        with change:
-            run = h.converged(image, method="adaptive", seeds=Seeds(regions=box), settings=settings)
-        h.row(title, *agreement(run.labels().voxels > 0, brain), run.step_count)
+        cells = []
+        for scan, seed, truth in scans:
+            with change:
+                seeds = Seeds(regions=seed)
+                run = h.converged(scan, method="adaptive", seeds=seeds, settings=settings)
+            cells.append(f"{dice(run.labels().voxels > 0, truth):.4f}")
+        h.row(title, *cells)
     scores, published = [], {"classes": 2, "stop_leaks": 0, "smoothness": 4}
     for case in necks:
         seeds = h.clicks("carotid", case)
@@ -144,23 +152,19 @@ def baillard():
 
 
 def verma():
-    def joint(self, voxels):
-        usual = np.median(self.joint_densities(self._voxels[::20]).sum(axis=0))
-        return self.joint_densities(voxels) / usual
-
-    image, labels, _ = brainweb()
-    h.heading("`atlas-mixture` on BrainWeb", "Dice, grey / white", "CPU s")
-    for title, change in [
-        ("as it is", AS_IS),
-        (
-            "refitted at every step",
-            patch.multiple(atlas_mixture, _REFIT_INTERVAL=1, _LAST_REFIT=1e9),
-        ),
-        ("joint densities", patch.object(atlas_mixture.AtlasMixture, "posteriors", joint)),
+    every_step = patch.multiple(atlas_mixture, _REFIT_INTERVAL=1, _LAST_REFIT=1e9)
+    (image, labels, _), head = brainweb(), h.cases("brain", "train", 1)[0]
+    scans = [(image, labels.voxels), (head.image, tissues_of(head))]
+    h.heading("`atlas-mixture`: Dice, grey / white", "BrainWeb", "a real head", "CPU s")
+    for title, change, settings in [
+        ("as it is", AS_IS, {}),
+        ("refitted at every step", every_step, {}),
+        ("atlas_weight 1", AS_IS, {"atlas_weight": 1}),
     ]:
         with change:
-            both, seconds = grey_and_white(image, labels.voxels)
-        h.row(title, h.slashed(both, 4), f"{seconds:.0f}")
+            found = [grey_and_white(*scan, settings=settings) for scan in scans]
+        both, seconds = zip(*found, strict=True)
+        h.row(title, *(h.slashed(each, 4) for each in both), f"{sum(seconds):.0f}")
 
 
 if __name__ == "__main__":

@@ -125,14 +125,19 @@ def two_means():
     h.row(h.slashed(grey_and_white(image, labels.voxels, "chan-vese", **options)[0]))
 
 
-def head_tissues():
-    """The class of each label is that of `label-names.csv`."""
-    table, scores = np.zeros(256, np.uint8), []
+def tissues_of(head):
+    """Return 2 for grey and 3 for white matter, by the classes in `label-names.csv`."""
+    table = np.zeros(256, np.uint8)
     for label, tissue in h.tissue_classes().items():
         table[label] = {"GM": 2, "WM": 3}.get(tissue, 0)
+    return table[head.labels.voxels]
+
+
+def head_tissues():
+    scores = []
     h.heading("head", "Dice, grey / white", "CPU s")
     for case in h.cases("brain", "test"):
-        both, seconds = grey_and_white(case.image, table[case.labels.voxels])
+        both, seconds = grey_and_white(case.image, tissues_of(case))
         h.row(case.name, h.slashed(both), f"{seconds:.0f}")
         scores.append(both)
     h.row("mean", h.slashed(np.mean(scores, axis=0)), "")

@@ -22,8 +22,6 @@ STOP_LEAKS = Parameter(
     integer=True, live=False,
 )  # fmt: skip
 
-# Probability over which the sign function is softened, to place the surface between voxels.
-_SOFTNESS = 0.3
 # Of full speed. At 0, a front could not cross one voxel of noise.
 _LEAST_SPEED = 0.3
 # Steps over which growth is measured: the front then moves about three voxels.
@@ -51,10 +49,10 @@ class _Watch(NamedTuple):
 class Adaptive(Term):
     """With p(x) the probability that voxel x is of a contour's classes, in `beliefs`::
 
-        E = weight Σ_x inside(x) clip((threshold - p(x)) / softness, -1, 1)
+        E = weight Σ_x inside(x) sign(threshold - p(x))
 
-    As the softness goes to 0, the force is minus the sign of equation 6. The brake is the stopping
-    factor of equations 7 to 9, with x' the next voxel on the front's way::
+    The force is minus the sign of equation 6. The brake is the stopping factor of equations 7 to 9,
+    with x' the next voxel on the front's way::
 
         h = 1 - (1 - least speed) p(x' is of the other class)
 
@@ -87,8 +85,7 @@ class Adaptive(Term):
         return belief if fence is None else belief * fence.take(voxels)
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
-        doubt = self._threshold - self.belief(index, at.voxels)
-        force: Array = np.clip(doubt / min(_SOFTNESS, 1 - self._threshold), -1, 1)
+        force: Array = np.sign(self._threshold - self.belief(index, at.voxels))
         return state.weight(IMAGE_WEIGHT.name, index) * force
 
     def brake(self, index: int, at: Stencil) -> Array:

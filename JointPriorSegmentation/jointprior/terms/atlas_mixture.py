@@ -33,23 +33,23 @@ COMPONENTS = Parameter(
 _SAMPLES = 40_000
 # Steps between refits. The front moves about a voxel in that time.
 _REFIT_INTERVAL = 4
-# The last step with a refit. The contours start so near their place that later ones add nothing.
+# The last step with a refit. With more, the grey matter's mixture drifts into its neighbours.
 _LAST_REFIT = 12
 # Added to the atlas's probabilities, so that a small error of registration rules no class out.
 _ATLAS_DOUBT = 0.01
-# Brings a difference of probabilities to the size of the other forces.
+# The force on a voxel of usual density and sure class, which must outweigh its curvature.
 _GAIN = 3.0
 
 
 class AtlasMixture(Term):
     """With g_k the mixture of class k, A_k its atlas and L the loss matrix (equations 2 and 7)::
 
-        P_k(x) ∝ g_k(I(x)) (A_k(x) + doubt)^atlas_weight,    R_i(x) = Σ_k L_ki P_k(x)
+        P_k(x) = g_k(I(x)) (A_k(x) + doubt)^atlas_weight,    R_i(x) = Σ_k L_ki P_k(x)
         E = weight gain Σ_x inside_i(x) (R_i(x) - min_{j ≠ i} R_j(x))
 
-    P sums to 1 at each voxel. With two classes, the bracket is the paper's last two terms over the
-    density of I(x). Class 0 is the background. `channels` and `maps` are (channel or structure,
-    voxel).
+    With two classes, the bracket is the paper's last two terms. The gain is a constant over the
+    median of Σ_k P_k, so that no weight depends on the grey scale. Class 0 is the background.
+    `channels` and `maps` are (channel or structure, voxel).
     """
 
     name = "mixture"
@@ -74,6 +74,7 @@ class AtlasMixture(Term):
             Gaussians.start(self.samples, each, count).refitted(self.samples, each)
             for each in self.members
         ]
+        self._usual = float(np.median(self._joint_densities(self._voxels).sum(axis=0)))
 
     def update(self, state: State) -> None:
         self._settings = state.settings
@@ -93,19 +94,20 @@ class AtlasMixture(Term):
         """Return each structure's expected loss less that of the best other label."""
         labels, settings = self._labels, self._settings
         loss = np.array(
-            [[settings.get(LOSS.name, a, b) * (a != b) for a in labels] for b in labels]
+            [[settings.get(LOSS.name, a, b) * (a != b) for a in labels] for b in labels], float
         )
-        risks = (loss / loss[loss > 0].mean()).astype(np.float32) @ self.posteriors(voxels)
+        loss /= loss[loss > 0].mean() * self._usual
+        risks = loss.astype(np.float32) @ self._joint_densities(voxels)
         return np.array(
             [risks[k] - np.delete(risks, k, 0).min(axis=0) for k in range(1, len(loss))]
         )
 
     def posteriors(self, voxels: Array) -> Array:
-        joint = self.joint_densities(voxels)
+        joint = self._joint_densities(voxels)
         posteriors: Array = joint / joint.sum(axis=0)
         return posteriors
 
-    def joint_densities(self, voxels: Array) -> Array:
+    def _joint_densities(self, voxels: Array) -> Array:
         samples = self._channels.take(voxels, axis=1)
         prior = (self._atlas(voxels) + _ATLAS_DOUBT) ** self._settings.get(ATLAS_WEIGHT.name)
         joint: Array = prior * [
