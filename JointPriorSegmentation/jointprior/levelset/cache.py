@@ -9,6 +9,9 @@ import numpy as np
 from ..imaging.arrays import Array
 from ..imaging.grid import Grid
 
+# Voxels that the table holds before it first grows: a small front's.
+_FIRST_ROWS = 1024
+
 
 class VoxelCache:
     """Remembers `compute(voxels)`, which returns `width` numbers for each voxel."""
@@ -16,7 +19,7 @@ class VoxelCache:
     def __init__(self, grid: Grid, width: int, compute: Callable[[Array], Array]) -> None:
         self._compute = compute
         self._rows = np.zeros(grid.size, np.int32)  # Row 0 stands for "not yet".
-        self._table = np.empty((1024, width), np.float32)
+        self._table = np.empty((_FIRST_ROWS, width), np.float32)
         self._used = 1
 
     def __getitem__(self, voxels: Array) -> Array:

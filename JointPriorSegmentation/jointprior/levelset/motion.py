@@ -18,6 +18,8 @@ _CAUTION_RISE = 1.0
 _CAUTION_FALL = 0.25
 # One plus the most halvings. The step is then far below any tolerance.
 _MOST_CAUTION = 12.0
+# The steepest slope of the level set that scales a move. More would break the CFL limit.
+_STEEPEST = 1.2
 
 
 class MotionSnapshot(NamedTuple):
@@ -46,7 +48,7 @@ class Motion:
         move = speed * time_step / (1 + time_step * unit * stiffness)
         limit = _FASTEST * self._depth(at)
         move = np.clip(move, -limit, limit) * self._gain(at.voxels, move)
-        values: Array = at.values + move * np.minimum(at.slope, 1.2) * np.float32(unit)
+        values: Array = at.values + move * np.minimum(at.slope, _STEEPEST) * np.float32(unit)
         return values
 
     def apply(self, at: Stencil, values: Array, tolerance: float) -> int:

@@ -36,7 +36,8 @@ from .adaptive_fronts import Fronts, room_around
 from .common import PRIOR_PARAMETERS, REACH, posed_shapes, prior_stage, seed_window
 from .method import Densities, Marks, Method, Request, Stage, with_defaults
 
-_ANY_GREY = 1e9  # Beyond the values of any scanner.
+# In the image's own grey: beyond the values of any scanner.
+_ANY_GREY = 1e9
 LOWEST_GREY = Parameter(
     "lowest_grey", "Lowest grey", 0, 0, _ANY_GREY,
     "Raise it to leave out darker voxels, in the image's own values. By default it is fitted.",

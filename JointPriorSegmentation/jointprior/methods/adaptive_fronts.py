@@ -32,6 +32,10 @@ _TERRITORY_SMOOTHNESS = 0.5
 _ROOM = 0.15
 # Voxels: the least such room.
 _LEAST_ROOM = 8
+# Of a coarse voxel: a seed's fullest one lies this far inside, so that shrinking loses no seed.
+_SEED_DEPTH = 0.1
+# The share of a fine voxel that the last stage's reach must cover. One half would clip corners.
+_REACHED = 0.25
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Fronts:
         window = fine if step == 1 else Window(fine.scan, fine.box, self._factors(step))
         shrunk = [fine.image.holding(each).shrunk(window.shrink).values for each in beliefs]
         fields = [0.5 - fine.image.holding(s).shrunk(window.shrink).values for s in self.seeds]
-        fields = [field - max(field.min() + 0.1, 0) for field in fields]
+        fields = [field - max(field.min() + _SEED_DEPTH, 0) for field in fields]
         smoothness, notes = 1 / step, []
         if last is not None:
             earlier, state, coarse = (
@@ -74,7 +78,8 @@ class Fronts:
                 fields[index] = coarse.holding(contour.map).regridded(window.image).values
                 if polishing or self.structures[index].label in stopped:
                     reach = coarse.holding(ndimage.maximum_filter(contour.map < 0, 3))
-                    shrunk[index] = shrunk[index] * (reach.regridded(window.image).values > 0.25)
+                    reached = reach.regridded(window.image).values > _REACHED
+                    shrunk[index] = shrunk[index] * reached
                 if polishing:
                     smoothness = _POLISH_SMOOTHNESS
         force = Adaptive(shrunk, self.structures, 0.5 if step == 1 else _COARSE_THRESHOLD, True)

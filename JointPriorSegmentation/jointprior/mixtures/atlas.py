@@ -31,6 +31,12 @@ _MARGIN = 0.04
 _LEAST_MARGIN = 7
 # Of the template with the image. Noise reaches less, and another subject's head far more.
 _LEAST_CORRELATION = 0.3
+# The probability from which a voxel is of the atlas's body. Blur keeps thin parts under one half.
+_TISSUE = 0.3
+# One of this many such voxels is enough for the body's extent. A prime follows no row's length.
+_BODY_STRIDE = 7
+# Of a map's top: how far below 0 the ringing of an earlier resampling may take it.
+_UNDERSHOOT = 0.05
 
 
 class LaidAtlas(NamedTuple):
@@ -49,7 +55,8 @@ def lay_given(atlas: Atlas, scan: Scan) -> Task[LaidAtlas]:
         )
     yield Progress(0, "Reading the atlas")
     maps = [source.raster.holding(_probabilities(atlas, label, source)) for label in atlas.maps]
-    body = source.raster.points(np.sum([each.values for each in maps], axis=0) > 0.3)[:, ::7]
+    tissue = np.sum([each.values for each in maps], axis=0) > _TISSUE
+    body = source.raster.points(tissue)[:, ::_BODY_STRIDE]
     extent = float(np.ptp(body, axis=1).max())
     margin = max(_MARGIN * extent, _LEAST_MARGIN * float(source.raster.spacing.min()))
     reach = 2 * margin
@@ -57,6 +64,7 @@ def lay_given(atlas: Atlas, scan: Scan) -> Task[LaidAtlas]:
     step = float(lattice.spacing.min())
     image = source.raster.holding(cleaned(source.raster.values)).coarsened(step).regridded(lattice)
     cover = np.sum([each.blurred(step).regridded(lattice).values for each in maps], axis=0)
+    # Voxels count from a quarter of blurred cover, and fully from one half.
     weights = np.clip(4 * lattice.holding(cover).blurred(margin / 2).values - 1, 0, 1)
     template = MeanImage(image.equalized(reach), weights)
     locator = Locator(
@@ -97,7 +105,7 @@ def lay_trained(placement: Placement) -> Task[LaidAtlas]:
 def _probabilities(atlas: Atlas, label: int, source: Scan) -> Array:
     values = np.nan_to_num(source.squeezed(resampled(atlas.maps[label], source.volume)))
     top = float(values.max())
-    if not 0 < top <= 255.5 or values.min() < -0.05 * top:
+    if not 0 < top <= 255.5 or values.min() < -_UNDERSHOOT * top:
         cause = "does not overlap its template" if top == 0 else f"runs up to {top:g}"
         raise JointPriorError(
             f"The atlas map of label {label} {cause}. "

@@ -24,6 +24,8 @@ _DEGREE = 2
 _SHADING_RIDGE = 1e-3
 # Of the classes' variance. Mixed voxels widen it, and the rounds then hardly leave the atlas.
 _PURE_VARIANCE = 0.5
+# For channels from 0 to 1: added to the variance, which a noiseless image lacks.
+_LEAST_VARIANCE = 1e-5
 
 
 def first_classes(samples: Array, atlas: Array, grid: Grid, voxels: Array) -> tuple[Array, Array]:
@@ -45,7 +47,7 @@ def first_classes(samples: Array, atlas: Array, grid: Grid, voxels: Array) -> tu
         means = members @ even.T / (members.sum(axis=1, keepdims=True) + 1e-9)
         offsets = even - means[..., None]
         scatter = np.einsum("kn,kan,kbn->ab", members, offsets, offsets) / members.sum()
-        precision = np.linalg.inv(_PURE_VARIANCE * scatter + 1e-5 * np.eye(len(samples)))
+        precision = np.linalg.inv(_PURE_VARIANCE * scatter + _LEAST_VARIANCE * np.eye(len(samples)))
         misfit = 0.5 * (offsets * (precision @ offsets)).sum(axis=1)
         members = softmax(log_prior - misfit, axis=0)
         # The background is of no one grey, so only the structures show the shading.

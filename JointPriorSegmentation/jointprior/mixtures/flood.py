@@ -42,11 +42,24 @@ _RISE = 1.3
 _FALL = 1.15
 # The second chamber may be the rest of the structure, if both hold less than this times the first.
 _MOST_GAIN = 4.0
-# Speeds. Under the first a front has slowed down, as in an artery with a shadow on each side.
-# Over the second it has found no outline. Under the third it needs no wider lattice to be sure.
-SLOW, _ADRIFT, _SHUT = 0.45, 0.6, 0.05
-# The part of the speed that may lie on the rim: for a halt to be final, and to count at all.
-_CLEAR_OF_RIM, _CUT_BY_RIM = 0.007, 0.045
+# The speed under which a front has slowed down, as in an artery with a shadow on each side.
+SLOW = 0.45
+# The speed over which it has found no outline.
+_ADRIFT = 0.6
+# The speed under which it needs no wider lattice to be sure.
+_SHUT = 0.05
+# The part of the speed that may lie on the rim for a halt to be final: a few stray cells.
+_CLEAR_OF_RIM = 0.007
+# The same for a halt to count at all. With more, the lattice has drawn its outline.
+_CUT_BY_RIM = 0.045
+# Times a click's cells. The speed of a smaller front is that of its voxels' corners.
+_BEGUN = 4
+# Of a full cell: added to each one's cooling, so that heat cannot pool in faint ones.
+_LEAST_MASS = 0.05
+# Of an open face's conductance: the heat that the rim takes, so that it acts as no wall.
+_RIM_COOLING = 0.1
+# The solver's relative residual. Only the order of the cells' heat is used.
+_HEAT_ERROR = 1e-3
 
 
 class Halt(NamedTuple):
@@ -152,7 +165,7 @@ def _flood(
     walls = np.cumsum(graph.surface * graph.mass[order] - earlier - later) / ball
     effort = speed + _WALL * walls + _LEAST_SPEED
     # While the front is hardly larger than the source, its speed says nothing.
-    begun = min(max(4 * 3**image.ndim, int(hot[graph.cells].sum())), rank.size - 1)
+    begun = min(max(_BEGUN * 3**image.ndim, int(hot[graph.cells].sum())), rank.size - 1)
     steps = _minima(effort, speed, volume, begun)
     warm = int((heat > 0).sum())
     if cold[graph.cells].any() and begun < warm < steps[0]:
@@ -221,13 +234,13 @@ def _heat(graph: _Graph, hot: Array, cold: Array, width: int) -> Array:
     links = sparse.csr_matrix((graph.conductances, tuple(graph.ends)), (size, size))
     links = links + links.T
     # Some heat also leaves through the rim, and through cells that are barely in range.
-    cooling = (graph.mass + 0.05) / (_HEAT_RANGE * width) ** 2 + 0.1 * graph.rim
+    cooling = (graph.mass + _LEAST_MASS) / (_HEAT_RANGE * width) ** 2 + _RIM_COOLING * graph.rim
     diagonal = links @ np.ones(size) + cooling
     given, drawn = (each * graph.mass / max(graph.mass @ each, 1e-6) for each in (hot, cold))
     heat: Array = cg(
         (sparse.diags(diagonal) - links).astype(np.float32),
         (given - drawn).astype(np.float32),
-        rtol=1e-3,
+        rtol=_HEAT_ERROR,
         maxiter=2 * width,
         M=sparse.diags(1 / diagonal, dtype=np.float32),
     )[0]

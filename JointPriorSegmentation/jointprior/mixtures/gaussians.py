@@ -10,6 +10,10 @@ from ..imaging.arrays import Array
 
 # Added to each variance, for channels that run from 0 to 1, so that no component collapses.
 _RIDGE = 1e-4
+# Rounds of EM in a refit. Few are enough, since each starts from the last.
+_ROUNDS = 4
+# That of nine deviations. Lower ones would soon give denormal numbers, which are slow.
+_LEAST_EXPONENT = -40
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Gaussians:
         rank[order] = np.cumsum(weights[order]) / (weights.sum() * (1 + 1e-6) + 1e-30)
         return cls._from_members(samples, weights * (np.floor(rank * count) == np.c_[:count]))
 
-    def refitted(self, samples: Array, weights: Array, iterations: int = 4) -> Gaussians:
+    def refitted(self, samples: Array, weights: Array, iterations: int = _ROUNDS) -> Gaussians:
         mixture = self
         for _ in range(iterations):
             parts = mixture.components(samples) + 1e-30
@@ -40,7 +44,9 @@ class Gaussians:
         parts = np.empty((len(peaks), samples.shape[1]), np.float32)
         for part, peak, mean, whitener in zip(parts, peaks, self.means, whiteners, strict=True):
             z = whitener.astype(np.float32) @ (samples - mean[:, None].astype(np.float32))
-            part[...] = float(peak) * np.exp(np.maximum(-0.5 * (z * z).sum(axis=0), -40))
+            part[...] = float(peak) * np.exp(
+                np.maximum(-0.5 * (z * z).sum(axis=0), _LEAST_EXPONENT)
+            )
         return parts
 
     @classmethod

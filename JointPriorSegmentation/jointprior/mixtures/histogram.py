@@ -10,18 +10,30 @@ from scipy import ndimage
 
 from ..imaging.arrays import Array
 
+# As many as an 8-bit image has greys. Finer ones would show only noise.
 BINS = 256
 LEVELS = (np.arange(BINS) + 0.5) / BINS
-_RAYLEIGH_MEAN, _RAYLEIGH_SPREAD = np.sqrt(np.pi / 2), np.sqrt(2 - np.pi / 2)
+# The mean and the deviation of a Rayleigh law of scale 1.
+_RAYLEIGH_MEAN = np.sqrt(np.pi / 2)
+_RAYLEIGH_SPREAD = np.sqrt(2 - np.pi / 2)
 # Rounds of stochastic EM, by which the laws only wander around their place.
 _ITERATIONS = 60
 # Voxels that each round draws. Fewer would shake the laws more.
 _SAMPLES = 100_000
 # Voxels that are read for a histogram, which more would not change.
 _MOST_VOXELS = 1_000_000
-_FLOOR = 1e-4  # A density that no voxel falls below, so that a Rayleigh's foot can still move.
+# A density that no voxel falls below, so that a Rayleigh's foot can still move.
+_FLOOR = 1e-4
 # Of the seed's voxels. A box in a brain has more of grey and of white matter, and less of fluid.
 _WELL_REPRESENTED = 0.19
+# Of the image: a first guess at the seed's class, which is the smaller of two.
+_SEED_SHARE = 0.1
+# Bins: the least deviation of a law. A narrower one could fall between two bins.
+_NARROWEST = 0.7
+# Bins of smoothing before peaks are sought. It fills the gaps that rescaled whole greys leave.
+_PEAK_BLUR = 3
+# Of a peak's height, in roots of counts. A lesser one is a ripple on another.
+_PROMINENT = 0.03
 
 
 class Law(NamedTuple):
@@ -86,7 +98,8 @@ def fit_mixture(counts: Array, seed_counts: Array, classes: int = 0) -> Mixture:
         members = counts[None]
     elif max(classes or len(peaks), 2) == 2 and len(peaks) != 2:
         # No two peaks to go by: the seed stands for one class, and the whole image for the other.
-        members = np.array([0.1 * seed_counts / seed_counts.sum(), 0.9 * counts / counts.sum()])
+        own, other = seed_counts / seed_counts.sum(), counts / counts.sum()
+        members = np.array([_SEED_SHARE * own, (1 - _SEED_SHARE) * other])
     else:
         centers = list(peaks[: classes or None]) or [LEVELS[counts.argmax()]]
         while len(centers) < classes:
@@ -112,7 +125,8 @@ def _from_members(members: Array) -> Mixture:
 def _best_law(counts: Array) -> Law:
     """Fit both laws by their moments, and keep the more likely."""
     mean = float(np.average(LEVELS, weights=counts))
-    spread = max(float(np.sqrt(np.average((LEVELS - mean) ** 2, weights=counts))), 0.7 / BINS)
+    variance = np.average((LEVELS - mean) ** 2, weights=counts)
+    spread = max(float(np.sqrt(variance)), _NARROWEST / BINS)
     scale = spread / _RAYLEIGH_SPREAD
     laws = Law(False, mean, spread), Law(True, mean - _RAYLEIGH_MEAN * scale, scale)
     return max(laws, key=lambda law: float(counts @ np.log(law.density() + _FLOOR)))
@@ -122,10 +136,10 @@ def _peaks(counts: Array) -> Array:
     """Return the grey values of the histogram's clear peaks, the most prominent first."""
     from scipy.signal import find_peaks
 
-    smooth = np.sqrt(ndimage.gaussian_filter1d(counts, 3, mode="constant"))
+    smooth = np.sqrt(ndimage.gaussian_filter1d(counts, _PEAK_BLUR, mode="constant"))
     places, found = find_peaks(np.pad(smooth, 1), prominence=0)
     prominences = found["prominences"]
     # The square root of a count has the same noise everywhere, about a sixth after smoothing.
-    clear = prominences > np.maximum(0.03 * smooth[places - 1], 1)
+    clear = prominences > np.maximum(_PROMINENT * smooth[places - 1], 1)
     peaks: Array = LEVELS[places[clear] - 1][np.argsort(-prominences[clear])]
     return peaks

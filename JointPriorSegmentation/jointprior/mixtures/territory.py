@@ -78,6 +78,18 @@ _FULL_DOUBT = 0.03
 _DOUBT_ROUNDING = 0.15
 # Smoothing shrinks a convex region, so the smoothed votes are raised by this share.
 _SHRINKAGE = 0.14
+# On the scale of 0 to 1: half the first range in a flat region, which shows no spread.
+_NARROWEST = 1e-3
+# Of full belief. A voxel with less of the flood lies only in the tail of its blur.
+_TRACE = 0.01
+# The smoothed belief at an outline. It is under one half, since smoothing shrinks.
+_KEPT = 0.45
+# Of a region's size: the depth of the shell that holds its neighbours.
+_SHELL = 0.25
+# Of the votes. Voxels with fewer are those of a stray leak, and do not widen the lattice.
+_FEW_VOTES = 0.1
+# Voxels. Less smoothing would change no voxel, so it is skipped.
+_LEAST_BLUR = 0.3
 
 
 class Territory(NamedTuple):
@@ -155,7 +167,7 @@ def _first_range(image: Raster, source: Array, core: Array) -> GreyRange:
     deviation = _MAD_TO_DEVIATION * np.median(np.abs(values - values.clip(*core)))
     differences = _without_far(np.abs(around - core.mean()), _OTHER_GREY * deviation)
     contrast = _FIRST_CONTRAST * np.quantile(differences, 0.9)
-    width = max(_FIRST_DEVIATIONS * deviation + contrast, 1e-3)
+    width = max(_FIRST_DEVIATIONS * deviation + contrast, _NARROWEST)
     return GreyRange(core[0] - width, core[1] + width)
 
 
@@ -197,16 +209,16 @@ def _outline(image: Raster, halt: Halt, grey: GreyRange) -> _Outline:
         cells.holding(cells.values * side).blurred(cells.spacing / 2).regridded(near).values
         for side in (taken, ~taken)
     )
-    belief = grey.belief(near.values) * (own > np.maximum(other, 0.01))
+    belief = grey.belief(near.values) * (own > np.maximum(other, _TRACE))
     rounding = np.maximum(_ROUNDING * _size(halt), _LEAST_ROUNDING * near.spacing)
-    inside = near.holding(belief).blurred(rounding).values > 0.45
+    inside = near.holding(belief).blurred(rounding).values > _KEPT
     if not inside.any():
         return _Outline(box, belief > 0.5)
     return _Outline(box, halfway_up(near.values, inside))
 
 
 def _contrast(image: Raster, outline: _Outline, grey: float) -> float:
-    depth = max(round(0.25 * outline.inside.sum() ** (1 / image.ndim)), 3)
+    depth = max(round(_SHELL * outline.inside.sum() ** (1 / image.ndim)), 3)
     box = grown(outline.box, depth, image.shape)
     inside = np.zeros(image.values[box].shape, bool)
     inside[_within(outline.box, box)] = outline.inside
@@ -261,13 +273,13 @@ def _tally(image: Raster, outlines: Sequence[_Outline], shares: Array) -> Raster
         votes[outline.box] += np.float32(share) * outline.inside
     # Outlines that agree on little still have a common part.
     votes /= max(float(votes.max()), 1e-6)
-    box = bounding_box(votes > 0.1) or outlines[0].box
+    box = bounding_box(votes > _FEW_VOTES) or outlines[0].box
     kept = votes[box]
     doubt = min(float((kept * (1 - kept)).sum() / max(kept.sum(), 1)) / _FULL_DOUBT, 1)
     depth = ndimage.distance_transform_edt(np.pad(kept > 0.5, 1), image.spacing).max()
     blur = doubt * _DOUBT_ROUNDING * depth
     near = image.holding(votes).cropped(grown(box, 2 + blur / image.spacing, image.shape))
-    if blur > 0.3 * image.spacing.min():
+    if blur > _LEAST_BLUR * image.spacing.min():
         near = near.holding(np.minimum(near.blurred(blur).values * (1 + doubt * _SHRINKAGE), 1))
     return near
 

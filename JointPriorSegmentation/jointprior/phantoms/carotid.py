@@ -9,8 +9,12 @@ from ..imaging.arrays import Array, affine
 from ..imaging.volume import Volume
 from ..inputs import Case
 
-_SHAPE, _SPACING = (110, 80, 90), np.array([0.3, 0.3, 0.6])
-_SPECKLE = np.array([0.35, 0.2, 0.4])  # The point spread function's width, in millimetres.
+# Voxels: enough for a fork and both its branches.
+_SHAPE = (110, 80, 90)
+# Millimetres. A swept probe's slices lie farther apart than its pixels.
+_SPACING = np.array([0.3, 0.3, 0.6])
+# Millimetres: the point spread function's width, which is least along the beam.
+_SPECKLE = np.array([0.35, 0.2, 0.4])
 
 
 def carotid_case(seed: int) -> tuple[Case, Volume]:

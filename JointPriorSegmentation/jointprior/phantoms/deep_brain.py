@@ -15,8 +15,12 @@ PHANTOM_STRUCTURES = (
     Structure(2, "Amygdala", (0.9, 0.35, 0.4)),
     Structure(3, "Ventricle", (0.3, 0.65, 0.95)),
 )
+# Voxels and their millimetres, by dimension: small, so that a test trains in seconds.
 _LATTICES = {2: ((96, 96, 1), 0.6), 3: ((52, 60, 36), 1.0)}
-_WHITE, _GREY, _FLUID = 110.0, 70.0, 25.0
+# Grey values before each subject's gain, in about the ratios of a T1-weighted scan.
+_WHITE = 110.0
+_GREY = 70.0
+_FLUID = 25.0
 
 
 def phantom_case(seed: int, *, ndim: int = 3, noise: float = 6.0) -> Case:

@@ -9,6 +9,7 @@ from ..imaging.arrays import Array
 from ..imaging.volume import Volume
 from ..inputs import Case
 
+# Pixels along a side: room for either scene, and for a contour to leak.
 _SIZE = 128
 
 
