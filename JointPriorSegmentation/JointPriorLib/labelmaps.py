@@ -15,6 +15,7 @@ from jointprior.imaging import affine, canonical, resampled, trimmed
 NOTHING = Volume(np.zeros((1, 1, 1), np.uint8))
 
 _OUTLINE_BLUR = 1.0  # pixels: rounds the staircase, as the engine's own perimeter does
+_DOUBT_BLUR = 0.02  # of the working box: every contour is doubtful, so only a wide band may stand out
 
 
 def inIndices(labels: Volume, grid: Volume = NOTHING) -> Volume:
@@ -51,6 +52,17 @@ def checksums(crop: Volume) -> dict[str, int]:
             place = zlib.crc32(repr([start.tolist(), mask.shape]).encode())
             sums[str(label)] = zlib.crc32(np.packbits(mask).tobytes(), place)
     return sums
+
+
+def leastCertain(doubt: Volume, grid: Volume) -> list[float]:
+    """Return the voxel where the slices with the most doubt cross or, in 2D, the most doubt is."""
+    values = doubt.voxels
+    if min(grid.shape) == 1:
+        blurred = ndimage.gaussian_filter(values, _DOUBT_BLUR * max(values.shape), mode="constant")
+        index = list(np.unravel_index(blurred.argmax(), values.shape))
+    else:
+        index = [values.sum(axis=others).argmax() for others in [(1, 2), (0, 2), (0, 1)]]
+    return np.linalg.solve(grid.voxel_to_ras, doubt.voxel_to_ras @ [*index, 1])[:3].tolist()
 
 
 def figuresOf(result: Result) -> tuple[Figures, ...]:

@@ -20,15 +20,12 @@ sys.path.append(str(Path(__file__).parent))
 
 import harness as h
 
-from jointprior import Volume, train
 from JointPriorLib.panels.views import showImage
 from JointPriorLib.scene.logic import Workbench
 from JointPriorLib.scene.samples import addVolume
 from JointPriorLib.scene.segments import newSegmentation
 
-ORGANS = (1, 2, 3, 6, 7, 8, 11)
 LIVER, HIPPOCAMPUS = 6, 48
-CLINICAL = 4  # times the public CT's pixels along each side: 512 x 512
 
 
 def timed(action, *arguments):
@@ -46,13 +43,13 @@ def longest(session, action, *arguments):
     return max(waits)
 
 
-def opened(name, labels, scan):
+def opened(name, scan):
     slicer.mrmlScene.Clear()
     bench, kept = Workbench(slicer.mrmlScene), os.environ.get("JOINTPRIOR_PRIORS")
     if kept and Path(kept, f"{name}.jprior").exists():
         bench.loadPrior(Path(kept, f"{name}.jprior"))
     else:
-        bench.state.addPrior(train(h.cases(name, "train"), labels, effort="quick"), "Prior")
+        bench.state.addPrior(h.prior_of(name, effort="quick")[0], "Prior")
     showImage(addVolume(slicer.mrmlScene, scan, name))
     bench.wait()
     return bench
@@ -73,7 +70,7 @@ def report(task, ours, theirs):
 
 def head():
     case = h.cases("brain", "test", 1)[0]
-    bench = opened("brain", h.LABELS["brain"], case.image)
+    bench = opened("brain", case.image)
     session, ticks = bench.session, []
     session.run()
     while session.preview is None:
@@ -90,18 +87,12 @@ def head():
 
 def abdomen():
     case = h.cases("abdomen-ct", "test", 1)[0]
-    zoom, shrink = (CLINICAL, CLINICAL, 1), np.diag([1 / CLINICAL, 1 / CLINICAL, 1, 1])
-    shrink[:2, 3] = (1 / CLINICAL - 1) / 2
-    voxels = ndimage.zoom(
-        case.image.voxels.astype(np.int16), zoom, order=1, mode="nearest", grid_mode=True
-    )
-    scan = Volume(voxels, case.image.voxel_to_ras @ shrink)
-    liver = (case.labels.voxels == LIVER).repeat(CLINICAL, 0).repeat(CLINICAL, 1)
-    bench = opened("abdomen-ct", ORGANS, scan)
+    scan, liver = h.clinical(case.image, 1), h.clinical(case.labels, 0).voxels == LIVER
+    bench, zoom = opened("abdomen-ct", scan), (h.CLINICAL, h.CLINICAL, 1)
     session, theirs = bench.session, oneWrite(bench.state.image, liver)
     report(f"A CT of {scan.shape}: Run, longest", longest(session, session.run), theirs)
     missed = liver & (session.result.labels.voxels != LIVER)
-    deepest = ndimage.distance_transform_cdt(missed[::CLINICAL, ::CLINICAL])
+    deepest = ndimage.distance_transform_cdt(missed[:: h.CLINICAL, :: h.CLINICAL])
     index = np.multiply(np.unravel_index(deepest.argmax(), deepest.shape), zoom)
     position = (scan.voxel_to_ras @ [*index, 1])[:3]
     report("A click, longest", longest(session, bench.tools.click, LIVER, position), theirs)
@@ -112,7 +103,7 @@ def abdomen():
 if __name__ == "__main__":
     try:
         h.heading("task", "ms", "one segment's write, ms", "ratio")
-        head()
-        abdomen()
+        for name in h.sets("brain", "abdomen-ct"):
+            {"brain": head, "abdomen-ct": abdomen}[name]()
     finally:
         slicer.util.exit()

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scene_checks import centerOf, dice, labelsOf, nodeIds, paint, positionOf, settle, shown
+from scipy import ndimage
 
 from jointprior import JointPriorError
 from jointprior.phantoms import PHANTOM_STRUCTURES
@@ -84,9 +85,11 @@ def test_marks_stay_with_their_image_and_go_with_it(session, scene, phantom):
     assert points.GetID() not in nodeIds(scene)
 
 
-def test_the_least_certain_point_is_where_doubt_is(session):
+def test_the_least_certain_point_is_where_doubt_is_and_outlasts_apply(bench, session):
     settle(session)
-    doubt = session.preview.run.uncertainty()
-    index = np.linalg.solve(doubt.voxel_to_ras, [*session.preview.leastCertainPoint(), 1])
-    rows = doubt.voxels.sum(axis=(0, 2))
-    assert rows[round(index[1])] == rows.max() > 0
+    doubt, point = session.preview.run.uncertainty(), bench.tools.leastCertainPoint()
+    around = ndimage.uniform_filter(doubt.voxels, 5)
+    index = np.linalg.solve(doubt.voxel_to_ras, [*point, 1])[:3].round().astype(int)
+    assert around[tuple(index)] > np.quantile(around[doubt.voxels > 0], 0.95)
+    session.apply()
+    assert np.allclose(bench.tools.leastCertainPoint(), point)

@@ -6,10 +6,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scene_checks import dice, labelsOf, nodeIds, paint
+from scene_checks import dice, labelsOf, middleOf, nodeIds, paint, settle
 
 from jointprior import Caution, JointPriorError
-from jointprior.files import accepted_cases, read_image
+from jointprior.files import accepted_cases, read_image, write_image
+from jointprior.imaging import cropped
 from jointprior.phantoms import PHANTOM_STRUCTURES
 from JointPriorLib.scene.marking import STROKES
 
@@ -58,6 +59,9 @@ def test_a_list_is_proposed_corrected_resumed_and_accepted(bench, scene, study, 
     worklist.open(scans, results)
     bench.wait()
     assert states(bench) == ["proposed"] * 2
+    doubt = bench.tools.leastCertainPoint()
+    settle(bench.session)
+    assert np.allclose(bench.tools.leastCertainPoint(), doubt)
     worklist.accept()
     assert worklist.case.name == "case11" and scene.GetFirstNodeByName("case10") is None
     stroke(bench)
@@ -100,6 +104,17 @@ def test_a_cohort_is_reviewed_without_its_prior(bench, scans, cohort):
     worklist.review.update("case11", warnings=("Odd.",))
     worklist.doubtfulFirst = True
     assert [case.name for case in worklist.cases] == ["case11", "case10"]
+
+
+def test_a_cohorts_warnings_come_one_by_one(bench, study, scans, tmp_path, command):
+    image, truth = (read_image(study / "test" / k / "case10.nii.gz") for k in ("images", "labels"))
+    edge = middleOf(truth.voxels, 1)[0]
+    write_image(scans / "case10.nii.gz", cropped(image, np.s_[0 : edge + 1, 0:, 0:]))
+    *_, told = command("segment", scans, "--prior", study / "prior.jprior", "-o", tmp_path / "out")
+    bench.worklist.open(scans, tmp_path / "out")
+    warnings = bench.session.warnings
+    assert len(warnings) == told.count("case10.nii.gz: ") > 1
+    assert [each.label for each in warnings if each.startswith("Hippocampus is cut")] == [1]
 
 
 def test_an_unreadable_scan_and_an_unwritable_result_lose_nothing(bench, scans, cohort):

@@ -19,7 +19,7 @@ from jointprior.files import Figures, ReviewCase, read_image
 from jointprior.progress import Progress, Task, portion
 from jointprior.validation import Validation, validate_steps
 
-from ..labelmaps import figuresOf, inIndices
+from ..labelmaps import figuresOf, inIndices, leastCertain
 
 _LEARNING_SHARE = 0.97  # of the bar; the rest is for packing the prior
 _TAUGHT_TOGETHER = 8  # cases: they are all in memory at once
@@ -46,6 +46,7 @@ class Proposal(NamedTuple):
     labels: Volume
     figures: tuple[Figures, ...]
     warnings: tuple[Caution, ...]
+    doubt: list[float]
 
 
 def train(
@@ -96,7 +97,8 @@ def propose(
         run.step()
         yield Progress(0.8, f"Step {run.step_count}")
     result = run.result()
-    return Proposal(inIndices(result.labels, image), figuresOf(result), result.warnings)
+    doubt = leastCertain(result.uncertainty, image)
+    return Proposal(inIndices(result.labels, image), figuresOf(result), result.warnings, doubt)
 
 
 def _packed(prior: Prior, warnings: Sequence[Caution]) -> Task[Learned]:

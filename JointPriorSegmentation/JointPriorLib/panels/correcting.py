@@ -88,7 +88,7 @@ class CorrectPart(Part):
         enable(self._redo, "" if corrector.future else _("There is nothing to redo."))
         isMarked = corrector.present.digest() != corrector.present.digest(START)
         enable(self._clear, "" if isMarked else _("There are no corrections."))
-        enable(self._jump, "" if session.preview else _("Press Run first."))
+        enable(self._jump, "" if session.preview or session.edits.doubt else _("Press Run first."))
 
     def leave(self) -> None:
         self.take("")
@@ -151,8 +151,7 @@ class CorrectPart(Part):
         self.bench.tools.lock(self._selected.label, locked)
 
     def _goToDoubt(self) -> None:
-        if self.session.preview is not None:
-            jumpSlices(self.state.scene, self.session.preview.leastCertainPoint(), centered=True)
+        jumpSlices(self.state.scene, self.bench.tools.leastCertainPoint(), centered=True)
 
 
 def _tools() -> list[tuple[str, str, str]]:

@@ -132,4 +132,4 @@ class Panel:
         for label in self.widget.findChildren(qt.QLabel):
             if label.wordWrap and label.visible:
                 label.minimumHeight = label.property("leastHeight") or 0
-                label.minimumHeight = label.heightForWidth(label.width)
+                label.minimumHeight = max(label.heightForWidth(label.width), 0)

@@ -68,14 +68,14 @@ class ResultPart(Part):
         fillRows(self._table, list(columns), list(zip(*columns.values(), strict=True)), swatches)
         self._table.visible = True
 
-    def _remedyFor(self, caution: Caution) -> Remedy | None:
+    def _remedyFor(self, caution: Caution) -> Remedy:
         def look() -> None:
-            if caution.place is not None:
-                jumpSlices(self.state.scene, caution.place, centered=True)
+            place = caution.place or self.bench.tools.middleOf(caution.label)
+            jumpSlices(self.state.scene, place, centered=True)
 
         def click() -> None:
-            look()
             self.reach(CorrectPart).take(CLICK, caution.label)
+            look()
 
         if caution.action == "click":
             return Remedy(_("Click"), _("Go there, with the click tool in hand."), click)
@@ -84,7 +84,7 @@ class ResultPart(Part):
             return Remedy(_("Move"), tip, lambda: self.reach(StartPart).move(caution.label or 0))
         if caution.action == "train":
             return Remedy(_("Build"), _("Build another prior."), lambda: self.reach(TrainingPart))
-        return caution.place and Remedy(_("Show"), _("Centre the slice views there."), look)
+        return Remedy(_("Show"), _("Centre the slice views there."), look)
 
 
 def _columns(figures: Sequence[Figures]) -> dict[str, list[str]]:

@@ -59,6 +59,11 @@ class Edits:
         return bool(self._record().get("found"))
 
     @property
+    def doubt(self) -> list[float] | None:
+        """The voxel at which the method was least sure, if that is known."""
+        return self._record().get("doubt")
+
+    @property
     def included(self) -> str:
         """The digest of the corrections that were last written into the output."""
         return self._record().get("marks", "")
@@ -78,6 +83,7 @@ class Edits:
         warnings: Sequence[str],
         *,
         found: Volume | None = None,
+        doubt: list[float] | None = None,
     ) -> None:
         """Record what the method has found, which by default is the output as it stands."""
         found = found or self.labels()
@@ -86,6 +92,7 @@ class Edits:
             found=checksums(found),
             confidence={str(each.label): each.confidence for each in figures},
             warnings=Review.packed(warnings),
+            doubt=doubt,
             marks=self._corrector.present.digest(),
         )
         self._secure(found)

@@ -143,7 +143,8 @@ class OpenCase:
         if self._state.prior is None and self._state.value("Structures") is None:
             known = {each.label: each for each in named}
         if not case.result.is_file():
-            layers = self._review.draft(proposalFile(self.name))[0]
+            layers, more = self._review.draft(proposalFile(self.name))
+            facts |= more
         else:
             labels, found = read_labels(case.result, list(known.values()), scan)
             known |= {each.label: each for each in found}
@@ -166,7 +167,8 @@ class OpenCase:
         self._restoreMarks()
         if FOUND in layers:
             figures = [Figures(*row) for row in facts["figures"]]
-            session.edits.note(figures, Review.unpacked(facts["warnings"]), found=layers[FOUND])
+            warnings = Review.unpacked(facts["warnings"])
+            session.edits.note(figures, warnings, found=layers[FOUND], doubt=facts.get("doubt"))
         if state.output is not None:
             session.edits.included = facts.get("included", "")
         session.takeUp()
@@ -214,6 +216,7 @@ class OpenCase:
             "figures": figures,
             "warnings": Review.packed(warnings),
             "included": included,
+            "doubt": edits.doubt,
             "points": [(*key, indices) for key, indices in marking.points.items()],
             "place": marking.place,
             "moves": list(marking.moves.items()),

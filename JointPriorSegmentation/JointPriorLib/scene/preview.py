@@ -12,7 +12,7 @@ import numpy as np
 import slicer
 
 from jointprior import Structure, Volume
-from jointprior.imaging import Array, transform, trimmed
+from jointprior.imaging import trimmed
 
 from .belonging import claim, titleOf
 from .charts import drawChart
@@ -85,12 +85,6 @@ class Preview:
             self._nextTurn = start + (time.perf_counter() - start) / _SURFACE_SHARE * moving
         self._showOverlay(options.overlay)
         self._showChart(options.chart)
-
-    def leastCertainPoint(self) -> Array:
-        """Return where the slices with the most doubt cross, one along each axis of the image."""
-        doubt = self.run.uncertainty()
-        index = [doubt.voxels.sum(axis=others).argmax() for others in [(1, 2), (0, 2), (0, 1)]]
-        return transform(doubt.voxel_to_ras, np.array(index)[:, None])[:, 0]
 
     def restyle(self, structure: Structure) -> None:
         """Take a structure's new name and colour. The next update draws it."""

@@ -58,7 +58,8 @@ class Proposer:
             chore.cancel()
 
     def _keep(self, name: str, proposal: jobs.Proposal, source: str) -> None:
-        self._review.save_draft(proposalFile(name), {FOUND: proposal.labels}, {})
+        facts = {"doubt": proposal.doubt}
+        self._review.save_draft(proposalFile(name), {FOUND: proposal.labels}, facts)
         self._review.update(
             name,
             state=PROPOSED,

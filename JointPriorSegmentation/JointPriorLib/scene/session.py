@@ -9,7 +9,7 @@ import numpy as np
 from jointprior import Caution, JointPriorError, Result
 from jointprior.files import Figures
 
-from ..labelmaps import figuresOf, inIndices
+from ..labelmaps import figuresOf, inIndices, leastCertain
 from . import marks
 from .belonging import belongs, claimedNodes, showOnly
 from .edits import Edits, wasApplied
@@ -104,7 +104,8 @@ class Session(Runner):
         self.state.setOutput(output)
         self.cancel()
         found = None if write else inIndices(result.labels, preview.grid)
-        self.edits.note(figuresOf(result), result.warnings, found=found)
+        doubt = leastCertain(result.uncertainty, preview.grid)
+        self.edits.note(figuresOf(result), result.warnings, found=found, doubt=doubt)
         self._stale.discard("output")
         self.result, self.revision = result, self.revision + 1
         return output

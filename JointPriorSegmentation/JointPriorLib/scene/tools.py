@@ -10,7 +10,7 @@ from jointprior import JointPriorError, Volume
 from jointprior.files import read_labels
 from jointprior.imaging import Array, resampled, transform
 
-from ..labelmaps import NOTHING, inIndices
+from ..labelmaps import NOTHING, inIndices, inWorld, leastCertain
 from .marking import CORRECTIONS, LOCKED, START
 from .nodes import Node
 from .segments import cropFromNode, merged
@@ -99,6 +99,23 @@ class Tools:
             )
         given = replace(labels, voxels=labels.voxels * known)
         self._session.mark(lambda marking: marking.withStart(given))
+
+    def leastCertainPoint(self) -> Array:
+        """Return where the method is least sure of the preview, or was of the output."""
+        preview, grid = self._session.preview, gridOf(self._state.image)
+        index = leastCertain(preview.run.uncertainty(), grid) if preview else self._session.edits.doubt
+        if index is None:
+            raise JointPriorError("This result does not say where it is doubtful. Press Run first.")
+        return (grid.voxel_to_ras @ [*index, 1])[:3]
+
+    def middleOf(self, label: int | None) -> Array:
+        """Return the middle of a structure or, if it is empty or not given, of the whole result."""
+        labels = inWorld(self._shown(), gridOf(self._state.image))
+        own = labels.voxels == (label or -1)
+        if not labels.voxels.any():
+            raise JointPriorError("The result is empty, so there is no place to show.")
+        index = np.mean(np.nonzero(own if own.any() else labels.voxels), axis=1)
+        return (labels.voxel_to_ras @ [*index, 1])[:3]
 
     def _shown(self) -> Volume:
         session = self._session

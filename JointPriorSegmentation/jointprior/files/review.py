@@ -252,8 +252,20 @@ def _from_cohort(case: ReviewCase, rows: Iterable[Mapping[str, str]]) -> ReviewC
         )
         for row in measured
     ]
-    warnings = tuple(dict.fromkeys(filter(None, (row.get("warnings") for row in measured))))
+    joined = next((row.get("warnings", "") for row in measured), "")
+    # The table joins a case's warnings into one cell. The command's own record has them apart.
+    apart = _record(case.result.parent / RECORDS / f"{case.result.name}.json").get("warnings", ())
+    texts = apart if " ".join(apart) == joined else filter(None, [joined])
+    warnings = tuple(_about_its_structure(text, figures) for text in texts)
     return replace(case, state=PROPOSED, figures=tuple(figures), warnings=warnings)
+
+
+def _about_its_structure(text: str, figures: Iterable[Figures]) -> Caution:
+    """A warning about one structure begins with its name."""
+    named = [each for each in figures if text.startswith(f"{each.structure} ")]
+    label = max(named, key=lambda each: len(each.structure)).label if named else None
+    plain = Caution.of(text)
+    return Caution(plain.cause, plain.remedy, label=label)
 
 
 def _number(text: str | None) -> float | None:

@@ -4,7 +4,7 @@ import numpy as np
 import qt
 import slicer
 from scene_checks import centerOf, dice, edgeOf, labelsOf, middleOf, shown
-from steps import onScreen, openPhantom, run
+from steps import offCentre, onScreen, openPhantom, run
 from user import clickAt, dock
 
 from jointprior import Caution, Volume
@@ -171,9 +171,7 @@ def check_a_warning_leads_to_its_place_and_pixels_are_called_pixels(user):
     number = [each.kind for each in user.session.warnings].index("cut")
     user.screenshot("warnings")
     user.click(f"warnings.{number}.remedy")
-    view = slicer.app.layoutManager().sliceWidget("Red").sliceView()
-    away = user.inSlice(user.session.warnings[number].place) - view.mapToGlobal(view.rect.center())
-    assert away.manhattanLength() < 5
+    assert offCentre(user, user.session.warnings[number].place) < 5
 
 
 def check_each_remedy_has_its_button(user):
@@ -182,9 +180,14 @@ def check_each_remedy_has_its_button(user):
     user.click("apply")
     about = {"label": 3, "place": tuple(centerOf(phantom, 3))}
     warnings = [Caution("A cause.", action=each, **about) for each in ("train", "click", "move")]
+    warnings.append(Caution("It names no place and no remedy.", label=2))
     with user.session.action():
         user.session.edits.note(user.session.figures, warnings)
         user.session.result = None
+    user.click("warningsMore")
+    user.click("warnings.3.remedy")
+    assert offCentre(user, centerOf(phantom, 2)) < 15
+    user.click("warningsMore")
     user.click("warnings.0.remedy")
     assert user.find("build").visible
     user.click("warnings.1.remedy")

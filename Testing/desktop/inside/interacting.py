@@ -4,7 +4,7 @@ import numpy as np
 import qt
 import slicer
 from scene_checks import centerOf, edgeOf, labelsOf, nodeIds, shown
-from steps import assertAtRest, leaveRunning, onScreen, openPhantom, run
+from steps import assertAtRest, leaveRunning, offCentre, onScreen, openPhantom, run
 from user import clickAt, pause, send
 
 from jointprior.files import read_preset
@@ -55,9 +55,7 @@ def check_sliders_snapshots_and_presets(user):
     before = shown(user.session)
     user.unfold("correctPart")
     user.click("leastCertain")
-    view = slicer.app.layoutManager().sliceWidget("Red").sliceView()
-    doubt = user.inSlice(user.session.preview.leastCertainPoint())
-    assert (doubt - view.mapToGlobal(view.rect.center())).manhattanLength() < 5
+    assert offCentre(user, user.bench.tools.leastCertainPoint()) < 5
     user.unfold("inspectPart")
     user.click("snapshot")
     user.choose("overlay", "Force: appearance")

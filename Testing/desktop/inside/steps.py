@@ -56,6 +56,12 @@ def onScreen(user, index):
     return user.inSlice(positionOf(user.state.image, index))
 
 
+def offCentre(user, position):
+    """Return how many pixels a world position lies from the middle of the red view."""
+    view = slicer.app.layoutManager().sliceWidget("Red").sliceView()
+    return (user.inSlice(position) - view.mapToGlobal(view.rect.center())).manhattanLength()
+
+
 def stroke(user, index, wait=True):
     """Paint the first structure across a voxel."""
     user.unfold("correctPart")
