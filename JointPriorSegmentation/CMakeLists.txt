@@ -66,6 +66,8 @@ set(MODULE_PYTHON_SCRIPTS
   JointPriorLib/scene/segments.py
   JointPriorLib/scene/session.py
   JointPriorLib/scene/state.py
+  JointPriorLib/scene/surfaces.py
+  JointPriorLib/scene/threaded.py
   JointPriorLib/scene/timeline.py
   JointPriorLib/scene/tools.py
   JointPriorLib/scene/validation.py

@@ -15,7 +15,9 @@ from jointprior.imaging import affine, canonical, resampled, trimmed
 NOTHING = Volume(np.zeros((1, 1, 1), np.uint8))
 
 _OUTLINE_BLUR = 1.0  # pixels: rounds the staircase, as the engine's own perimeter does
-_DOUBT_BLUR = 0.02  # of the working box: every contour is doubtful, so only a wide band may stand out
+_DOUBT_BLUR = (
+    0.02  # of the working box: every contour is doubtful, so only a wide band may stand out
+)
 
 
 def inIndices(labels: Volume, grid: Volume = NOTHING) -> Volume:

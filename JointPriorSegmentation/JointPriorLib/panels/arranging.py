@@ -20,6 +20,8 @@ class Arranger:
         self._session = session
         self._imageId = self._resultId = ""
         self._layoutBefore: int | None = None
+        self._offsets: list[float] | None = None
+        """Where the slices were put here. Once the user has moved one, they are the user's."""
 
     def update(self) -> None:
         session, image = self._session, self._session.state.image
@@ -29,6 +31,7 @@ class Arranger:
         if image.GetID() != self._imageId:
             self._imageId, self._resultId = image.GetID(), ""
             self._suit(image)
+            self._offsets = _sliceOffsets() if image is session.chosen else None
         result = session.preview.node if session.preview else session.state.output
         if result is not None and not self._resultId and session.away is None:
             bounds = [0.0] * 6
@@ -37,7 +40,7 @@ class Arranger:
                 self._resultId = result.GetID()
                 centerThreeDViews(result)
                 if not _isFlat(image):
-                    _cutThrough(np.reshape(bounds, (3, 2)))
+                    _cutThrough(np.reshape(bounds, (3, 2)), always=self._offsets == _sliceOffsets())
 
     def _suit(self, image: Node) -> None:
         """Give a 2D image one large view. The earlier layout returns with the next volume."""
@@ -72,15 +75,19 @@ def arrangerOf(session: Session) -> Arranger:
     return Arranger(session)
 
 
+def _sliceOffsets() -> list[float]:
+    return [view.GetSliceOffset() for view in nodesOfClass(slicer.mrmlScene, "vtkMRMLSliceNode")]
+
+
 def _isFlat(image: Node) -> bool:
     return min(image.GetImageData().GetDimensions()) == 1
 
 
-def _cutThrough(bounds: np.ndarray) -> None:
-    """Move each slice that misses a box to the box's middle."""
+def _cutThrough(bounds: np.ndarray, *, always: bool) -> None:
+    """Move the slices to a box's middle: `always`, or else only those that miss it."""
     points = bounds[:, :1] + corners((2, 2, 2)) * np.diff(bounds)
     for view in nodesOfClass(slicer.mrmlScene, "vtkMRMLSliceNode"):
         plane = toArray(view.GetSliceToRAS())
         heights = plane[:3, 2] @ (points - plane[:3, 3:])
-        if heights.min() > 0 or heights.max() < 0:
+        if always or heights.min() > 0 or heights.max() < 0:
             view.JumpSliceByOffsetting(*bounds.mean(axis=1))

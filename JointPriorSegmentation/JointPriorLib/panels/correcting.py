@@ -25,6 +25,8 @@ CLICK, _PAINT, _ERASE, _NOTHING = "click", "paint", "erase", "noStructure"
 class CorrectPart(Part):
     """Inside the Segment Editor, it leaves the brushes and the keys to the editor."""
 
+    leadsInList = True
+
     def __init__(self, bench: Workbench, *, inEditor: bool = False) -> None:
         super().__init__(bench, "correctPart", _("Correct"))
         session, button = self.session, self.button

@@ -17,6 +17,8 @@ def duration(seconds: float) -> str:
 
 
 class LearningPart(Part):
+    leadsInList = True
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench, "learningPart")
         self._announced: object = None

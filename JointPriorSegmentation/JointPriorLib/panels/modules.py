@@ -23,17 +23,8 @@ from .worklist import WorklistPart
 def segmentationParts(bench: Workbench) -> list[Part]:
     kinds = (
         *(WorklistPart, ImagePart, PriorPart, OutputPart, MethodPart, RunPart, LearningPart),
-        *(
-            HistogramPart,
-            ResultPart,
-            CorrectPart,
-            StartPart,
-            TrainingPart,
-            SeedsPart,
-            AtlasPart,
-            InspectPart,
-        ),
-        *(AdvancedPart, ModesPart, ValidatePart),
+        *(HistogramPart, ResultPart, CorrectPart, StartPart, TrainingPart, SeedsPart, AtlasPart),
+        *(InspectPart, AdvancedPart, ModesPart, ValidatePart),
     )
     return [kind(bench) for kind in kinds]
 

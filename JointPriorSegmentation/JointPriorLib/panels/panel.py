@@ -73,7 +73,8 @@ def _alignLabels(forms: Sequence[Widget]) -> None:
 
 class Panel:
     def __init__(self, bench: Workbench, parts: Sequence[Part]) -> None:
-        self._session, self.parts = bench.session, parts
+        self._session, self._worklist, self.parts = bench.session, bench.worklist, parts
+        self._order = list(parts)
         self._observers = Observers()
         self.widget = qt.QWidget()
         layout = qt.QVBoxLayout(self.widget)
@@ -125,7 +126,17 @@ class Panel:
         if not self._session.scene.IsBatchProcessing():
             for part in self.parts:
                 part.refresh()
+            self._arrange()
             self._laidOut.start()
+
+    def _arrange(self) -> None:
+        inList = self._worklist.review is not None and self.parts[0].leadsInList
+        order = sorted(self.parts, key=lambda part: inList and not part.leadsInList)
+        if order != self._order:
+            self._order = order
+            for number, part in enumerate(order):
+                self.widget.layout().removeWidget(part.widget)
+                self.widget.layout().insertWidget(number, part.widget)
 
     def _fitNotes(self) -> None:
         """Layouts within layouts sometimes keep the height of a wrapped label's earlier text."""

@@ -25,6 +25,9 @@ HINT, WARNING, FAULT = (60, 140, 230), (255, 170, 0), (255, 40, 40)
 class Part:
     """A form that shows the workbench. With a title it folds away, and starts folded."""
 
+    leadsInList = False
+    """Whether each case of a worklist needs it. While a list is open, such parts come first."""
+
     def __init__(self, bench: Workbench, name: str, title: str = "") -> None:
         self.bench, self.session, self.state = bench, bench.session, bench.state
         self.foldable, self._refreshing = bool(title), False

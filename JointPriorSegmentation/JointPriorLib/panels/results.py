@@ -21,6 +21,8 @@ from .training import TrainingPart, whyNotTeach
 
 
 class ResultPart(Part):
+    leadsInList = True
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench, "resultPart")
         self._warnings = CautionList(self, "warnings", self._remedyFor)
@@ -95,7 +97,10 @@ def _columns(figures: Sequence[Figures]) -> dict[str, list[str]]:
         _("Volume\n(mL)"): ["" if isFlat else _size(each.volume_ml) for each in figures],
         _("Area\n({unit}²)").format(unit=unit): [_size(each.area_mm2) for each in figures],
         _("Perimeter\n({unit})").format(unit=unit): [_size(each.perimeter_mm) for each in figures],
-        _("z"): ["" if each.z_score is None else f"{each.z_score:+.1f}" for each in figures],
+        _("z"): [
+            "" if each.z_score is None else f"{round(each.z_score, 1) + 0.0:+.1f}"
+            for each in figures
+        ],
         _("Confi-\ndence") if isFlat else _("Confidence"): [
             "" if f.confidence is None else f"{f.confidence:.2f}" for f in figures
         ],

@@ -19,6 +19,8 @@ from .part import FAULT, HINT, WARNING, Part, bold, enable, note, row, scrollTo,
 class RunPart(Part):
     """`apply` writes the preview out. By default it goes to the chosen output."""
 
+    leadsInList = True
+
     def __init__(self, bench: Workbench, apply: Callable[[], object] | None = None) -> None:
         super().__init__(bench, "runPart")
         session = self.session
@@ -81,7 +83,7 @@ class RunPart(Part):
         if preview is not None:
             self._timeline.maximum = len(preview.timeline.frames) - 1
             self._timeline.value = preview.timeline.position
-            self._stepNumber.text = _("Step {number}").format(number=preview.run.step_count)
+            self._stepNumber.text = _("Step {number}").format(number=preview.timeline.stepCount)
         attention = session.error or question or session.progress is not None
         if attention and attention != self._attention:
             scrollTo(self._status)

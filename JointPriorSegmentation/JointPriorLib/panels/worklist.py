@@ -17,6 +17,7 @@ from jointprior.files import ACCEPTED, FLAGGED, PROPOSED, TO_DO, ReviewCase
 from ..scene.logic import Workbench
 from ..scene.samples import writeSampleScans
 from .cautions import CautionList
+from .correcting import CorrectPart
 from .effort import EffortBox
 from .part import (
     FAULT,
@@ -45,6 +46,8 @@ _COLORS = {
 
 
 class WorklistPart(Part):
+    leadsInList = True
+
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench, "worklistPart", _("Worklist"))
         self._list = bench.worklist
@@ -56,6 +59,9 @@ class WorklistPart(Part):
     def refresh(self) -> None:
         if self._list.review is not None and self._listed is None:
             self.widget.collapsed = False
+            for part in self.siblings:
+                if isinstance(part, CorrectPart):
+                    part.widget.collapsed = False
         super().refresh()
 
     def show(self) -> None:

@@ -11,8 +11,10 @@ import numpy as np
 from jointprior import Structure
 
 LEAST_DIFFERENCE = 0.3  # as a distance in red, green and blue, each from 0 to 1
-_SHADES = [(0.65, 0.95), (1.0, 1.0), (0.3, 1.0), (0.9, 0.6)]  # saturation and value
+_SHADES = [(0.65, 0.95), (1.0, 1.0), (0.3, 1.0), (0.9, 0.7)]  # saturation and value
+_LEAST_LUMA = 0.3  # A darker outline is lost on a scan.
 _PALETTE = np.round([colorsys.hsv_to_rgb(n / 24, *s) for s in _SHADES for n in range(24)], 3)
+_PALETTE = _PALETTE[_PALETTE @ (0.3, 0.59, 0.11) >= _LEAST_LUMA]
 
 
 def distinct(structures: Sequence[Structure]) -> tuple[Structure, ...]:

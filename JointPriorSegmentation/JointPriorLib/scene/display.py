@@ -86,6 +86,8 @@ def showLegend(node: Node, title: str) -> None:
     legend.SetSaveWithScene(False)
     legend.SetTitleText(title)
     legend.SetLabelFormat("%.2g")
+    legend.SetSize(0.1, 0.4)  # The default covers a third of a small view.
+    legend.SetNumberOfLabels(3)
     legend.SetVisibility(True)
 
 

@@ -88,14 +88,15 @@ class Edits:
         """Record what the method has found, which by default is the output as it stands."""
         found = found or self.labels()
         self._imposed = None
+        self._safe[self._state.output.GetID()] = found
         self._update(
-            found=checksums(found),
+            found=(sums := checksums(found)),
+            safe=sums,
             confidence={str(each.label): each.confidence for each in figures},
             warnings=Review.packed(warnings),
             doubt=doubt,
             marks=self._corrector.present.digest(),
         )
-        self._secure(found)
         self.measure()
 
     def measure(self) -> None:

@@ -21,8 +21,9 @@ from .marks import placedIndices, pointsOf
 from .nodes import Node, Observers, Scene, removeNode
 from .results import writeResult
 from .samples import TRAINING_SEEDS, UNSEEN_SEED, addPhantom, addVolume
-from .segments import labelsFromNode, newSegmentation, structuresOf, writeStructures
+from .segments import labelsFromNode, newSegmentation, segmentsOf, structuresOf, writeStructures
 from .session import Session
+from .surfaces import hasSurfaces
 from .tools import Tools
 from .validation import ValidationNodes, validationNodes
 from .volumes import volumeFromNode
@@ -250,7 +251,11 @@ class Logic:
             seeds=None if seeds is None else _seedsFromNode(seeds, image, self.prior),
             settings=settings,
         )
-        return writeResult(result, image, output)
+        wantsSurfaces = output is None or not segmentsOf(output) or hasSurfaces(output)
+        output = writeResult(result, image, output)
+        if wantsSurfaces and min(result.labels.shape) > 1:
+            output.CreateClosedSurfaceRepresentation()
+        return output
 
 
 def _seedsFromNode(node: Node, image: Node, prior: Prior | None) -> Seeds:

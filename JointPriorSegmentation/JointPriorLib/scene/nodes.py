@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import slicer
@@ -17,7 +18,9 @@ Scene = Any
 def addNode(scene: Scene, className: str, name: str, *, temporary: bool = False) -> Node:
     """Add a node with its display node. A temporary node is not saved with the scene."""
     node = getattr(slicer, className)()
-    node.SetName(name if temporary else scene.GenerateUniqueName(name))
+    # Slicer would also number a name whose earlier bearer has left, such as a reopened patient's.
+    isFree = temporary or scene.GetFirstNodeByName(name) is None
+    node.SetName(name if isFree else scene.GenerateUniqueName(name))
     node.SetSaveWithScene(not temporary)
     scene.AddNode(node)
     if node.IsA("vtkMRMLDisplayableNode"):
@@ -43,6 +46,13 @@ def removeNode(node: Node) -> None:
     for each in [node, *helpers]:
         if isAlive(each):
             scene.RemoveNode(each)
+
+
+@contextmanager
+def drawnOnce() -> Iterator[None]:
+    """Hold the views' redrawing until many changes are made. A bare scene has no views."""
+    with slicer.util.RenderBlocker() if hasattr(slicer, "app") else nullcontext():
+        yield
 
 
 def nodesOfClass(scene: Scene, className: str) -> list[Node]:

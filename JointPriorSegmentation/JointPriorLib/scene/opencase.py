@@ -164,6 +164,7 @@ class OpenCase:
             crop = inWorld(labels or NOTHING, gridOf(self.image))
             writeLabels(output, crop, structures, self.image)
             state.setOutput(output)
+            session.showSurfaces()
         self._restoreMarks()
         if FOUND in layers:
             figures = [Figures(*row) for row in facts["figures"]]

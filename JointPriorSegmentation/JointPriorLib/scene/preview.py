@@ -11,7 +11,7 @@ from itertools import cycle
 import numpy as np
 import slicer
 
-from jointprior import Structure, Volume
+from jointprior import Run, Structure, Volume
 from jointprior.imaging import trimmed
 
 from .belonging import claim, titleOf
@@ -40,7 +40,7 @@ class Preview:
     """Labels in the slice views, surfaces in 3D, and whatever the view options add."""
 
     def __init__(self, image: Node, timeline: Timeline, structures: Sequence[Structure]) -> None:
-        self.timeline, self.run, self.structures = timeline, timeline.run, tuple(structures)
+        self.timeline, self.structures = timeline, tuple(structures)
         self.grid = gridOf(image)
         self.labels = self.run.labels(crop=True)
         self.chart: Node = None
@@ -55,6 +55,10 @@ class Preview:
         self._nodes = NodePool(image.GetScene())
         self._turns, self._nextTurn = cycle(self.structures), 0.0
         self._foreground = SliceLayer(image.GetScene(), "Foreground")
+
+    @property
+    def run(self) -> Run:
+        return self.timeline.run
 
     @cached_property
     def hasEstimates(self) -> bool:

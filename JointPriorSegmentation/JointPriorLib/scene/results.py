@@ -39,14 +39,10 @@ def newOutput(image: Node) -> Node:
 
 def writeLabels(output: Node, labels: Volume, structures: Sequence[Structure], image: Node) -> None:
     nodeToWorld(output)  # Refuse a warped output before anything is written.
-    wantsSurfaces = output.GetSegmentation().GetNumberOfSegments() == 0
-    wantsSurfaces |= output.GetSegmentation().ContainsRepresentation("Closed surface")
     output.CreateDefaultDisplayNodes()
     if output.GetSegmentation().GetNumberOfSegments():
         output.SetSourceRepresentationToBinaryLabelmap()
-    writeStructures(output, labels, structures, grid := gridOf(image))
-    if wantsSurfaces and min(grid.shape) > 1:
-        output.CreateClosedSurfaceRepresentation()
+    writeStructures(output, labels, structures, gridOf(image))
 
 
 def writeResult(result: Result, image: Node, output: Node = None) -> Node:

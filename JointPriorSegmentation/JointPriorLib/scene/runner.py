@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import slicer
@@ -16,11 +18,12 @@ from jointprior.validation import Scores
 from . import marks
 from .corrector import Corrector
 from .marking import START
-from .nodes import Observers, Scene
+from .nodes import Observers, Scene, drawnOnce
 from .preview import Preview, ViewOptions
 from .request import settingsFor, startRun
 from .results import renamed, scoresAgainst
 from .state import State
+from .threaded import endsSoon, inThread
 from .timeline import Timeline
 from .watcher import SceneWatcher
 
@@ -53,15 +56,18 @@ class Runner:
         self.scores: dict[int, Scores] = {}
         self._job: tuple[Task[Any], Callable[[Any], object]] | None = None
         self._startedWith: tuple[Any, ...] | None = None
+        self._finished: Future[Result] | None = None
+        """The result of a run that has just settled. Any change to the run outdates it."""
         self._runWhenReady = False
         self._nextScoring = 0.0
         self._stale: set[str] = set()
+        self._idleWork: Iterator[None] | None = None
         self._imageObservers = Observers()
         self._watcher = SceneWatcher(self.state, self._onChange, self._onClosing)
 
     @property
     def busy(self) -> bool:
-        return self._job is not None or self.running or bool(self._stale)
+        return self.running or bool(self._job or self._stale or self._idleWork)
 
     @property
     def needsNewRun(self) -> bool:
@@ -92,13 +98,9 @@ class Runner:
             if self._job is not None:
                 self._advanceTask(deadline)
             elif self.running and self.preview is not None:
-                for _ in range(_STEPS_PER_TICK):
-                    if not self.preview.run.done:
-                        self.preview.timeline.step()
-                    if time.perf_counter() > deadline:
-                        break
-                self.running = not self.preview.run.done
-                self.redraw()
+                self._advanceRun(self.preview, deadline)
+            elif self._idleWork is not None:
+                self._advanceIdleWork()
 
     def wait(self) -> None:
         """Work until idle, for scripts that have no timer."""
@@ -131,7 +133,7 @@ class Runner:
     def cancel(self) -> None:
         """Stop, and remove every node that the run has added."""
         self.stopTask()
-        preview, self.preview = self.preview, None
+        preview, self.preview, self._finished = self.preview, None, None
         self.running, self.result, self.scores, self._startedWith = False, None, {}, None
         self._imageObservers.clear()
         if preview is not None:
@@ -150,11 +152,13 @@ class Runner:
             self.running = self.running or self.preview.run.done
             self._configure(self.preview.run)
 
-    def redraw(self) -> None:
+    def redraw(self, result: Result | None = None) -> None:
+        """`result` is the run's present one, if that is at hand."""
         if self.preview is None:
             return
         run, structures = self.preview.run, self.preview.structures
-        self.result = None if self.running else renamed(run.result(), structures)
+        self.result = None if self.running else renamed(result or run.result(), structures)
+        self._finished = None
         settled = self.result.labels if self.result and run.done else None
         self.preview.update(self.view, moving=self.running, settled=settled)
         reference, start = self.state.reference("Reference"), time.perf_counter()
@@ -237,13 +241,14 @@ class Runner:
         return state.method, settings, labels, prior, start, self._watcher.seedSignature()
 
     def _configure(self, run: Run) -> None:
+        self._finished = None
         run.configure(settingsFor(self.state, [each.label for each in run.structures]))
 
     def _beginning(self, task: Task[Run]) -> Task[Run]:
         """Pass a start on. If the user has just chosen it and it is refused, take it back."""
         corrector = self.corrector
         try:
-            return (yield from task)
+            return (yield from inThread(task))
         except JointPriorError as error:
             if corrector.past and corrector.past[-1].digest(START) != corrector.present.digest(
                 START
@@ -253,7 +258,7 @@ class Runner:
 
     def _correct(self, run: Run) -> None:
         """Hand over the corrections. If the last is at fault, say so and go on without it."""
-        corrector = self.corrector
+        corrector, self._finished = self.corrector, None
         try:
             corrector.steer(run, corrector.present)
         except JointPriorError as error:
@@ -266,6 +271,30 @@ class Runner:
         self.corrector.undo()
         self.corrector.future.clear()
         return f"{Caution.of(str(error)).cause} That step is taken back, and the earlier ones stay."
+
+    def _advanceRun(self, preview: Preview, deadline: float) -> None:
+        if self._finished is not None:
+            if endsSoon(self._finished):
+                self.running = False
+                with drawnOnce():
+                    self.redraw(self._finished.result())
+            return
+        self.result, run = None, preview.run
+        for _ in range(_STEPS_PER_TICK):
+            if not run.done:
+                preview.timeline.step()
+            if time.perf_counter() > deadline:
+                break
+        if run.done:
+            self._finished = preview.timeline.measure()
+        else:
+            self.redraw()
+
+    def _advanceIdleWork(self) -> None:
+        work, self._idleWork = self._idleWork, None
+        for _ in islice(work or (), 1):
+            self._idleWork = work
+        self._stale.discard("output")  # Its voxels are as they were.
 
     def _advanceTask(self, deadline: float) -> None:
         assert self._job is not None
@@ -285,6 +314,7 @@ class Runner:
             self.notify()
 
     def _onClosing(self) -> None:
+        self._idleWork = None
         self.cancel()
 
     def _catchUp(self) -> None:

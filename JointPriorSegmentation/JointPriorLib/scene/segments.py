@@ -98,7 +98,13 @@ def merged(masks: Sequence[tuple[int, Volume]], grid: Volume | None = None) -> V
     dtype = np.min_scalar_type(max(label for label, _ in masks))
     labels = Volume(np.zeros(shape, dtype), lattice @ affine(np.eye(3), low))
     for label, mask in masks:
-        labels.voxels[resampled(mask, labels).voxels] = label
+        own = transform(
+            np.linalg.solve(labels.voxel_to_ras, mask.voxel_to_ras), corners(mask.shape)
+        )
+        half = np.abs(np.linalg.solve(lattice, mask.voxel_to_ras)[:3, :3]).sum(axis=1) / 2
+        part = cropped(labels, box_around(own, half + 1, labels.shape))
+        if part.voxels.size:
+            part.voxels[resampled(mask, part).voxels] = label
     return labels
 
 

@@ -15,14 +15,16 @@ from .belonging import belongs, claimedNodes, showOnly
 from .edits import Edits, wasApplied
 from .handles import Handles
 from .marking import LOCKED, START, Marking
-from .nodes import Node, Scene, isAlive
+from .nodes import Node, Scene, drawnOnce, isAlive
 from .preview import PREVIEW_ATTRIBUTE
 from .priors import upgradePriors
 from .request import missingInput, takesStart
 from .results import ApplyUndo, keepSnapshot, renamed
 from .runner import Runner
 from .segments import segmentsOf
+from .surfaces import hasSurfaces, surfaceSteps
 from .viewing import isAway, putInViews, strayImage
+from .volumes import gridOf
 
 
 class Session(Runner):
@@ -89,6 +91,7 @@ class Session(Runner):
         self._stale.add("subject")
         self._catchUp()
 
+    @drawnOnce()
     def apply(self, output: Node = None, write: Callable[[Result], object] | None = None) -> Node:
         """Write the preview into a segmentation, as one undo step, and end the run.
 
@@ -103,6 +106,8 @@ class Session(Runner):
             write(result)
         self.state.setOutput(output)
         self.cancel()
+        if write is None:
+            self.showSurfaces()
         found = None if write else inIndices(result.labels, preview.grid)
         doubt = leastCertain(result.uncertainty, preview.grid)
         self.edits.note(figuresOf(result), result.warnings, found=found, doubt=doubt)
@@ -161,9 +166,14 @@ class Session(Runner):
             self._shown(), self.state.image, f"Snapshot ({self.state.method}{values})"
         )
 
-    def redraw(self) -> None:
+    def redraw(self, result: Result | None = None) -> None:
         if self.away is None:
-            super().redraw()
+            super().redraw(result)
+
+    def showSurfaces(self) -> None:
+        """Give a 3D output its surfaces, whenever there is nothing else to do."""
+        if min(gridOf(self.state.image).shape) > 1:
+            self._idleWork = surfaceSteps(self.state.output)
 
     def close(self) -> None:
         super().close()
@@ -296,12 +306,17 @@ class Session(Runner):
             goesOn = self._job is None and self.away is None and (self.running or run.done)
             self._correct(run)
             self._followed, self.running = self.corrector.present, goesOn and not run.done
-            self.redraw()
+            if self.running:
+                self.result = None  # The next tick draws it.
+            else:
+                self.redraw()
 
     def _followInOutput(self, before: Marking, *, drawn: bool, moved: bool) -> None:
         edits, now = self.edits, self.corrector.present
         wasIncluded = edits.included == before.digest()
         if (drawn or wasApplied(self.state.output)) and edits.lacksMarks():
+            if hasSurfaces(self.state.output):
+                self.showSurfaces()
             edits.imposeMarks()
             self.result = None
         onlyLocks = now.without(LOCKED).digest() == before.without(LOCKED).digest()

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 
-from jointprior import Run
+from jointprior import Result, Run
 
 from .charts import Columns
+from .threaded import begun
 
 _MOST_FRAMES = 400
 _MOST_REVISITED = 15
@@ -24,10 +26,28 @@ class Timeline:
     """Every step of a run or, of a very long one, ever fewer of the early steps."""
 
     def __init__(self, run: Run) -> None:
-        self.run = run
+        self._run = run
+        self._measuring: Future[Result] | None = None
         self.frames: list[Frame] = []
         self.position = -1
         self._record()
+
+    @property
+    def run(self) -> Run:
+        """It waits while a thread measures the run, so that the two never share it."""
+        if self._measuring is not None:
+            wait([self._measuring])
+            self._measuring = None
+        return self._run
+
+    @property
+    def stepCount(self) -> int:
+        return self.frames[self.position].step
+
+    def measure(self) -> Future[Result]:
+        """Begin to work out the run's result, in a thread."""
+        self._measuring = begun(self.run.result)
+        return self._measuring
 
     def step(self) -> None:
         """Go on from the present frame. Later frames are forgotten."""

@@ -103,7 +103,9 @@ class Tools:
     def leastCertainPoint(self) -> Array:
         """Return where the method is least sure of the preview, or was of the output."""
         preview, grid = self._session.preview, gridOf(self._state.image)
-        index = leastCertain(preview.run.uncertainty(), grid) if preview else self._session.edits.doubt
+        index = (
+            leastCertain(preview.run.uncertainty(), grid) if preview else self._session.edits.doubt
+        )
         if index is None:
             raise JointPriorError("This result does not say where it is doubtful. Press Run first.")
         return (grid.voxel_to_ras @ [*index, 1])[:3]

@@ -26,7 +26,7 @@ from ..background import jobs
 from ..background.process import Chore, inBackground
 from ..background.sources import AcceptedCase, Cases, remarksOn
 from .learning import Learning
-from .nodes import Node, isAlive, removeNode
+from .nodes import Node, drawnOnce, isAlive, removeNode
 from .opencase import OpenCase, draftFile, proposalFile
 from .priors import priorChecksum, priorData
 from .proposing import Proposer
@@ -130,6 +130,7 @@ class Worklist:
         self.review = self.proposer = self.case = self._teaching = None
         self._prior = self._ownPrior = None
 
+    @drawnOnce()
     def show(self, name: str) -> None:
         """Open a case. The present one's work is kept for when it is opened again."""
         assert self.review is not None
@@ -161,6 +162,7 @@ class Worklist:
             return "This is only the start. Press Run first."
         return "" if session.preview or self._state.output else "There is no result yet."
 
+    @drawnOnce()
     def accept(self) -> None:
         """Save the result and the table, clear the case from the scene, and open the next."""
         session = self._session

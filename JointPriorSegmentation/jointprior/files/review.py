@@ -179,7 +179,7 @@ class Review:
     def write_table(self) -> None:
         """Write the measurements of every accepted result."""
         rows = [
-            (case.name, case.state, *map(_rounded, figures), " ".join(case.warnings))
+            (case.name, case.state, *map(_rounded, figures), _warnings_for(case, figures.label))
             for case in self.cases.values()
             for figures in (case.figures if self.has_accepted(case.name) else ())
         ]
@@ -206,6 +206,11 @@ class Review:
                 return case
             trouble = "Its record is damaged. Check the result, and accept it again."
             return replace(case, state=FLAGGED, trouble=trouble)
+
+
+def _warnings_for(case: ReviewCase, label: int) -> str:
+    """Return the warnings about one structure, and those about the whole case."""
+    return " ".join(text for text in case.warnings if Caution.of(text).label in (label, None))
 
 
 def _rounded(value: object) -> object:

@@ -2,7 +2,7 @@
 
 import json
 import os
-import sys
+from sys import modules  # Slicer deletes the name `sys` whenever it runs a further script.
 
 import qt
 import slicer
@@ -19,7 +19,7 @@ def accept():
 
 def main():
     assert not any(hasattr(slicer.modules, name.lower()) for name in JOB["modules"])
-    heavy = {"jointprior", "scipy", "SimpleITK"} - set(sys.modules)
+    heavy = {"jointprior", "scipy", "SimpleITK"} - set(modules)
     data, window = qt.QMimeData(), slicer.util.mainWindow()
     data.setUrls([qt.QUrl.fromLocalFile(JOB["checkout"])])
     timer = qt.QTimer()
@@ -31,7 +31,7 @@ def main():
         slicer.app.sendEvent(window, event)
     timer.stop()
     slicer.util.getModuleWidget("SegmentEditor")
-    assert "jointprior" in heavy and not heavy & set(sys.modules), "They load when first opened."
+    assert "jointprior" in heavy and not heavy & set(modules), "They load when first opened."
     for name in JOB["modules"]:
         slicer.util.selectModule(name)
         assert slicer.util.getModuleWidget(name).parent.findChild(qt.QWidget, "run").visible

@@ -15,6 +15,7 @@ import slicer
 HERE = Path(__file__).resolve().parent
 sys.path += [str(HERE), str(HERE.parents[1] / "scene")]
 JOB = json.loads(os.environ["JOINTPRIOR_JOB"])
+REDRAWS_PER_SECOND = 2  # With no graphics card, drawing is most of a scenario's time.
 
 
 def play(name):
@@ -65,6 +66,10 @@ def main():
     window.setGeometry(slicer.app.screens()[0].geometry)
     slicer.util.setDataProbeVisible(False)
     slicer.util.setPythonConsoleVisible(False)
+    manager = slicer.app.layoutManager()
+    slices = [manager.sliceWidget(name).sliceView() for name in manager.sliceViewNames()]
+    for view in [*slices, manager.threeDWidget(0).threeDView()]:
+        view.maximumUpdateRate = REDRAWS_PER_SECOND
     faults = {}
     for name in JOB["scenarios"]:
         window.resizeDocks([dock()], [400], qt.Qt.Horizontal)

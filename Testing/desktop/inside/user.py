@@ -82,6 +82,14 @@ def reveal(widget, point=None):
         last = widget.mapToGlobal(where)
 
 
+def pixelsIn(view):
+    view.forceRender()
+    grab = vtk.vtkWindowToImageFilter()
+    grab.SetInput(view.renderWindow())
+    grab.Update()
+    return voxelsOf(grab.GetOutput()).T.reshape(3, -1).astype(np.int16, order="C")
+
+
 class User:
     def __init__(self, folder):
         self.folder, self.afterwards = Path(folder), ExitStack()
@@ -232,14 +240,15 @@ class User:
 
     def pixelsOf(self, *colors):
         """Count the pixels of each colour in the red view."""
-        view = slicer.app.layoutManager().sliceWidget("Red").sliceView()
-        view.forceRender()
-        grab = vtk.vtkWindowToImageFilter()
-        grab.SetInput(view.renderWindow())
-        grab.Update()
-        pixels = voxelsOf(grab.GetOutput()).T.reshape(3, -1).astype(np.int16, order="C")
+        pixels = pixelsIn(slicer.app.layoutManager().sliceWidget("Red").sliceView())
         wanted = np.rint(np.multiply(colors, 255)).astype(np.int16)
         return np.array([(abs(pixels - each[:, None]).max(axis=0) < 25).sum() for each in wanted])
+
+    def pixelsInThreeD(self, color):
+        """Count the pixels of a colour in the 3D view, however they are shaded."""
+        pixels = pixelsIn(slicer.app.layoutManager().threeDWidget(0).threeDView())
+        hues = pixels / np.maximum(pixels.max(axis=0), 1)
+        return (abs(hues.T - np.divide(color, max(color))).max(axis=1) < 0.05).sum()
 
     def screenshot(self, name, widget=None):
         folder = Path(os.environ.get("JOINTPRIOR_SCREENSHOTS", self.folder))

@@ -62,6 +62,8 @@ def check_the_tutorial(user):
     found = labelsOf(user.state.output, phantom.image)
     assert min(dice(found, labelsOf(*phantom), label) for label in (1, 2, 3)) > 0.88
     assert user.find("measurements").rowCount == 3
+    user.wait()
+    assert user.pixelsInThreeD(PHANTOM_STRUCTURES[1].color) > 500
 
     user.unfold("modesPart")
     user.click("modesShown")
@@ -90,6 +92,8 @@ def check_the_tutorial(user):
     user.click("openList")
     for _ in range(2):
         until(lambda: user.find("accept").enabled)
+        user.wait()
+        assert user.pixelsInThreeD(PHANTOM_STRUCTURES[1].color) > 500
         user.screenshot("worklist")
         user.press("F8")
     assert "2 of 5 accepted" in user.find("listSummary").text
