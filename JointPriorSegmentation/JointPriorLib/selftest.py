@@ -15,11 +15,7 @@ def worstDice(logic: SceneLogic, method: str) -> float:
     """Train on 2D phantoms in a cleared scene, segment another, and score its structures."""
     scene = slicer.mrmlScene
     scene.Clear()
-    cases = [addPhantom(scene, seed, 2, "Training") for seed in range(6)]
-    # Only auto has a use for the networks, which take most of the time and need the images.
-    logic.train(
-        [(labels, image if method == "auto" else None) for labels, image in cases], effort="quick"
-    )
+    logic.train([addPhantom(scene, seed, 2, "Training") for seed in range(6)], effort="quick")
     unseen = addPhantom(scene, UNSEEN_SEED, 2, "Phantom")
     output = logic.segment(unseen.image, method=method)
     found = unseen._replace(labels=output).read(PHANTOM_STRUCTURES).labels

@@ -93,6 +93,11 @@ def check_erase_takes_from_one_structure_and_a_lock_holds(user):
     assert user.state.output is None
 
 
+def dragHandle(user, start, end):
+    slicer.util.forceRenderAllViews()  # A handle takes its place when it is drawn.
+    user.drag(start, end)
+
+
 def check_the_handles_move_turn_and_scale_the_start(user):
     phantom, before = begin(user)
     user.unfold("correctPart", opened=False)
@@ -110,11 +115,11 @@ def check_the_handles_move_turn_and_scale_the_start(user):
             *np.rint(size * radius * np.array([np.cos(turn), -np.sin(turn)])).astype(int).tolist()
         )
 
-    user.drag(at(1.6, 180), at(1.9, 180))
+    dragHandle(user, at(1.6, 180), at(1.9, 180))
     assert np.linalg.det(user.session.handles.move) > 1.05
-    user.drag(at(1.4, 45), at(1.4, 60))
+    dragHandle(user, at(1.4, 45), at(1.4, 60))
     assert abs(user.session.handles.move[0, 1]) > 0.15
-    user.drag(middle, middle + qt.QPoint(30, 0))
+    dragHandle(user, middle, middle + qt.QPoint(30, 0))
     user.screenshot("handles")
     move = user.session.handles.move
     run(user)
@@ -126,7 +131,7 @@ def check_the_handles_move_turn_and_scale_the_start(user):
     user.choose("moved", "Ventricle")
     user.click("move")
     start, middle = shown(user.session), user.inSlice(user.session.handles.center)
-    user.drag(middle, middle + (onScreen(user, (10, 10, 0)) - onScreen(user, (16, 10, 0))))
+    dragHandle(user, middle, middle + (onScreen(user, (10, 10, 0)) - onScreen(user, (16, 10, 0))))
     run(user)
     user.press("F7")
     moved = np.subtract(middleOf(shown(user.session), 3), middleOf(start, 3))
