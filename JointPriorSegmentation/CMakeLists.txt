@@ -212,6 +212,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/priors/neighbors.py
   jointprior/priors/networks/__init__.py
   jointprior/priors/networks/belief.py
+  jointprior/priors/networks/evidence.py
   jointprior/priors/networks/finding.py
   jointprior/priors/networks/greys.py
   jointprior/priors/networks/hypotheses.py

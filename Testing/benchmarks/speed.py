@@ -1,14 +1,16 @@
-"""CPU time beside two peers, each in the same run, and how time and memory scale.
+"""CPU time beside peers, each in the same run, and how time and memory scale.
 
 python Testing/benchmarks/speed.py [chan_vese] [fusion_hippocampus] [fusion_brain]
-                                   [cases] [structures] [memory]
+                                   [structures] [clinical_ct] [two_cores]
 
 The two label fusion parts need `pip install antspyx`.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import harness as h
@@ -72,9 +74,7 @@ def label_fusion(case, atlases, labels):
 def beside_fusion(name, count):
     labels, training = h.LABELS[name], h.cases(name, "train")
     atlases = [around_structures(case, labels) for case in training]
-    learning, ours, theirs, dice = [], [], [], []
-    with h.cpu(learning):
-        prior = h.trained(training, labels)
+    (prior, learning), ours, theirs, dice = h.prior_of(name), [], [], []
     for case in h.cases(name, "test", count):
         with h.cpu(ours):
             found = jointprior.segment(case.image, prior).labels
@@ -90,7 +90,7 @@ def beside_fusion(name, count):
         h.slashed(np.mean(dice, axis=0)),
         h.slashed([np.mean(ours), np.mean(theirs)], 2),
         f"1/{sum(theirs) / sum(ours):.0f}",
-        f"{learning[0]:.0f} s, or {learning[0] / np.mean(theirs):.2f} fusion cases",
+        f"{learning:.0f} s, or {learning / np.mean(theirs):.2f} fusion cases",
     )
 
 
@@ -99,22 +99,7 @@ def fusion_hippocampus():
 
 
 def fusion_brain():
-    beside_fusion("brain", 2)
-
-
-def cases():
-    pool = h.cases("hippocampus", "train") + h.cases("hippocampus", "more")
-    test = h.cases("hippocampus", "test")
-    h.heading("training cases", "training, CPU s", "segmenting, CPU s", "Dice")
-    for count in (3, 12, 120):
-        learning, running, dice = [], [], []
-        with h.cpu(learning):
-            prior = h.trained(pool[:count], (1, 2))
-        for case in test:
-            with h.cpu(running):
-                found = jointprior.segment(case.image, prior).labels
-            dice.append(h.scores(found, case, (1, 2))[:, 0])
-        h.row(count, f"{learning[0]:.1f}", f"{np.mean(running):.2f}", h.slashed(np.mean(dice, 0)))
+    beside_fusion("brain", 1)
 
 
 def row_of_balls(count, seed):
@@ -151,26 +136,44 @@ def structures():
         h.row(count, *cells)
 
 
-def memory():
+def clinical_ct():
     """Each run is the command line in a process of its own, reading and writing files."""
     script = (
         "import sys, time, harness; from jointprior.cli import main; main(sys.argv[1:]); "
-        "print(harness.peak_megabytes(), f'{time.process_time():.1f}')"
+        "print(harness.peak_megabytes(), time.process_time())"
     )
-    head = h.cases("brain", "test", 1)[0].image
-    tenfold = np.pad(head.voxels, [(int(0.58 * size),) * 2 for size in head.shape])
+    labels, rows = h.LABELS["abdomen-ct"], {1: [], h.CLINICAL: []}
     with tempfile.TemporaryDirectory() as folder:
-        h.trained(h.cases("brain", "train"), h.LABELS["brain"]).save(f"{folder}/p.jprior")
-        h.heading("image", "method", "peak MB", "CPU s")
-        for voxels in (head.voxels, tenfold):
-            write_image(f"{folder}/in.nii", jointprior.Volume(voxels, head.voxel_to_ras))
-            for method in ("joint", "auto"):
-                arguments = ["segment", f"{folder}/in.nii", "--prior", f"{folder}/p.jprior"]
-                arguments += ["--method", method, "-o", f"{folder}/{method}{voxels.size}.nii"]
+        h.prior_of("abdomen-ct")[0].save(f"{folder}/p.jprior")
+        for small in h.cases("abdomen-ct", "test", 3):
+            large = jointprior.Case(h.clinical(small.labels, 0), h.clinical(small.image, 1))
+            for zoom, case in zip(rows, (small, large), strict=True):
+                scan, result = f"{folder}/in.nii", f"{folder}/{small.name}-{zoom}.nii"
+                write_image(scan, case.image)
+                arguments = ["segment", scan, "--prior", f"{folder}/p.jprior", "-o", result]
                 command = [sys.executable, "-c", script, *arguments]
                 output = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
-                h.row(" x ".join(map(str, voxels.shape)), f"`{method}`", *output.split()[-2:])
+                dice = h.dice(jointprior.read_image(result), case, labels).mean()
+                rows[zoom].append([*map(float, output.split()[-2:]), dice])
+    h.heading("slices", "peak MB", "CPU s", "Dice")
+    for zoom, found in rows.items():
+        megabytes, seconds, dice = np.transpose(found)
+        h.row(128 * zoom, f"{megabytes.max():.0f}", f"{seconds.mean():.1f}", f"{dice.mean():.3f}")
+
+
+def two_cores():
+    """Wall time, so the machine must be idle."""
+    h.heading("set", "training, one core / two", "ratio")
+    for name in h.sets("echo", "hippocampus"):
+        training, seconds, priors = h.cases(name, "train"), [], set()
+        for cores in "12":
+            os.environ["JOINTPRIOR_CORES"], start = cores, time.perf_counter()
+            priors.add(jointprior.train(training, h.LABELS[name]).to_bytes())
+            seconds.append(time.perf_counter() - start)
+        os.environ["JOINTPRIOR_CORES"] = "1"
+        assert len(priors) == 1
+        h.row(f"`{name}`", h.slashed(seconds, 0), f"{seconds[1] / seconds[0]:.2f}")
 
 
 if __name__ == "__main__":
-    h.chosen([chan_vese, fusion_hippocampus, fusion_brain, cases, structures, memory])
+    h.chosen([chan_vese, fusion_hippocampus, fusion_brain, structures, clinical_ct, two_cores])

@@ -9,8 +9,9 @@ from ..cautions import Caution
 from ..levelset.term import Term
 from ..priors.first_contours import first_contours
 from ..priors.hints import Hints
+from ..priors.networks.evidence import obedience
 from ..priors.networks.finding import same_place
-from ..priors.networks.hypotheses import Hypothesis, obedience
+from ..priors.networks.hypotheses import Hypothesis
 from ..priors.reading import Reading, Wishes, places, read
 from ..progress import Progress, Task
 from ..terms.appearance import APPEARANCE_WEIGHT, LearnedAppearance
@@ -60,7 +61,7 @@ def _stage(
         if reading.hypothesis is not None:
             others = yield from places(model, scan, more, widely=True)
             best, window = others[0], reading.placement.window.image
-            gain = best.obedience - obedience(reading.views[0], more)
+            gain = best.evidence.obedience - obedience(reading.views[0], more)
             stays = gain < _MORE_OBEDIENT or same_place(model, best.pose, reading.placement.pose)
             if stays and all(window.contains(points).all() for points in more.inside.values()):
                 return None

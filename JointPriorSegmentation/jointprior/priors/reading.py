@@ -28,7 +28,7 @@ from .posed_shape import PosedShape
 
 _OTHER_PLACE = 0.5  # Of the structures' radius: a pose this far off is another place.
 _CLEAR_LEAD = 0.06  # Of the hypotheses' score.
-_PLAUSIBLE_LEAD = 1.0  # The same: a place that trails by more is not worth offering.
+_PLAUSIBLE_LEAD = 1.6  # The same: a place that trails by more is not worth offering.
 _STAKED_DICE = (0.8, 0.97)  # A few cases left out say little, so their Dice counts within these.
 _WORKING_STEP = {2: 0.5, 3: 1.0}  # Of the refiner's voxel. Pictures can afford finer.
 
@@ -178,7 +178,7 @@ def _by_networks(
     elif len(found) > 1 and not wishes.place:
         lead = best.score - found[1].score
 
-    views = yield from portion(views_of(model.networks.refiner, best), 0, 0.7)
+    views = yield from portion(views_of(model.networks, best), 0, 0.7)
     parts = likeliest(model, views[0], best.pose, hints)
     reach = [views[0].points(part) for part in parts if part is not None]
     reach += _reach(model, hints, wishes, best.pose)
@@ -188,7 +188,9 @@ def _by_networks(
     placement = placed(model, scan, best.pose, reach, notes, shrink)
     poses = local_poses(model, views[0], parts, best.pose)
     shapes = yield from portion(_posed(placement, poses, wishes), 0.7, 1)
-    return Reading(placement, shapes, None, best, views, best.likeness, 1.0, lead, len(found))
+    return Reading(
+        placement, shapes, None, best, views, best.evidence.likeness, 1.0, lead, len(found)
+    )
 
 
 def _check_place(wishes: Wishes, count: int) -> None:

@@ -24,7 +24,7 @@ from .effort import Work
 _BEFORE_EXAM = 0.35  # The share of the steps from which some cases are kept.
 _MOST_LEFT_OUT = 4  # cases: each costs a segmentation
 # Factors on the scout's and the refiner's steps in a volume, so that all take about the same time.
-_IF_WIDE = (0.8, 0.8)
+_IF_WIDE = (1.0, 1.1)
 _IF_NARROW = (1.0, 1.6)
 _TEACHING = 0.13  # Of training's steps, for one new case.
 _TEACHING_PACE = 0.5  # Of the learning rate.

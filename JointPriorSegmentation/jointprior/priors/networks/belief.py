@@ -63,6 +63,14 @@ class Belief:
             found.append([] if box is None else self._parts_in(box, index))
         return found
 
+    @cached_property
+    def clarity(self) -> float:
+        """The mean Dice that it expects of each structure's strongest part."""
+        masses = [parts[0].mass if parts else 0 for parts in self.parts]
+        counts = [parts[0].mask.sum() if parts else 1 for parts in self.parts]
+        totals = self.values.reshape(-1, len(masses) + 1).sum(axis=0)[1:]
+        return float(np.mean(2 * np.array(masses) / (counts + totals)))
+
     def at(self, points: Array) -> Array:
         """Return (point, class) for the scan's millimetres (axis, point)."""
         index = self.index(points)

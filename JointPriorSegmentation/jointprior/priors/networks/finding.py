@@ -54,16 +54,9 @@ def same_place(model: Model, first: Array, second: Array, share: float = _SAME_P
 
 
 def _is_doubtful(best: Hypothesis) -> bool:
-    found = best.certainty.mean(), best.agreement.mean(), best.likeness, best.obedience
+    seen = best.evidence
+    found = seen.certainty, seen.agreement, seen.likeness, seen.obedience
     return bool((np.array(found) < (_SURE, _AGREED, _ALIKE, _OBEYED)).any())
-
-
-def _clarity(sighting: Belief) -> float:
-    """Return the Dice that the scout expects of itself, which is quick to know."""
-    masses = [parts[0].mass if parts else 0 for parts in sighting.parts]
-    counts = [parts[0].mask.sum() if parts else 1 for parts in sighting.parts]
-    totals = sighting.values.reshape(-1, len(masses) + 1).sum(axis=0)[1:]
-    return float(np.mean(2 * np.array(masses) / (counts + totals)))
 
 
 class _Search:
@@ -100,7 +93,7 @@ class _Search:
         for linear, cost in self._unusual():
             yield Progress(0.5, "Finding the structures")
             sighting = self._networks.scout.look(self._overview, linear)
-            if is_cheap or _clarity(sighting) > _clarity(self._sighting):
+            if is_cheap or sighting.clarity > self._sighting.clarity:
                 yield from self._try_parts(sighting, next(self._readings(sighting)), cost)
 
     def _unusual(self) -> Iterator[tuple[Array, float]]:
