@@ -29,7 +29,6 @@ _AGAINST_MEMORY = 0.9  # The least strength where each voxel will be seen hundre
 _SMALL_VOXELS = 150_000  # In the structures' box, for that to happen.
 # A large volume's voxels are seen too seldom to spend steps on shading that no case has, as in CT.
 _FULL_SHADING = 0.2  # Of `shading`, as in ultrasound: scans with this much get the full strength.
-_LEAST_GREY_STRENGTH = 0.25  # For the next scanner's sake.
 _FEW_STEPS = 300  # Of the refiner: up to these, a second process takes too long to start.
 
 
@@ -45,7 +44,7 @@ def course_of(model: Model) -> Course:
     strength = grey_strength = float(np.clip(strength, least, 1))
     if not small and fine_axes(spacing).all() and len(model.cases) >= FEWEST_REAL:
         needed = shading(model.cases, len(means)) / _FULL_SHADING
-        grey_strength = float(np.clip(needed, _LEAST_GREY_STRENGTH, strength))
+        grey_strength = float(np.clip(needed, _LEAST_STRENGTH, strength))
     corners = np.hstack([mean.corners() for mean in means])
     return Course(
         model.cases,
