@@ -71,17 +71,17 @@ def report(task, ours, theirs):
 def head():
     case = h.cases("brain", "test", 1)[0]
     bench = opened("brain", case.image)
-    session, ticks = bench.session, []
-    session.run()
+    session, stepping, others = bench.session, [], []
+    others.append(timed(session.run))
     while session.preview is None:
-        session.tick()
-    while session.running:
-        ticks.append((timed(session.tick), session.preview.run.step_count))
-    steps = ticks[-2][1]
-    mean = sum(each for each, _ in ticks[:-1]) / steps
+        others.append(timed(session.tick))
+    timeline = session.preview.timeline
+    while session.busy:
+        before, wait = timeline.stepCount, timed(session.tick)
+        (stepping if timeline.stepCount > before else others).append(wait)
     theirs = oneWrite(bench.state.image, case.labels.voxels == HIPPOCAMPUS)
-    report("A head: a step with its scene update, mean", mean, theirs)
-    report("A head: the last step, with the measurements", ticks[-1][0], theirs)
+    report("A head: a step with its scene update, mean", sum(stepping) / timeline.stepCount, theirs)
+    report("A head: Run, longest", max(stepping + others), theirs)
     bench.close()
 
 

@@ -8,7 +8,7 @@ from scene_checks import labelsOf, paint, positionOf, settle, shown
 
 from jointprior import Prior, Structure, Volume
 from jointprior.phantoms import PHANTOM_STRUCTURES
-from JointPriorLib.scene.colors import LEAST_DIFFERENCE, distinct
+from JointPriorLib.scene.colors import LEAST_DIFFERENCE, distinct, gaps
 from JointPriorLib.scene.marking import INSIDE
 from JointPriorLib.scene.marks import Marks
 from JointPriorLib.scene.naming import restyle
@@ -108,5 +108,7 @@ def test_default_colours_differ_clearly_and_chosen_ones_stay():
     chosen = Structure(9, "Mine", Structure.numbered(31).color)
     found = distinct([*map(Structure.numbered, labels), chosen])
     colors = np.array([each.color for each in found])
-    gaps = np.linalg.norm(colors[:, None] - colors, axis=-1) + np.eye(len(colors))
-    assert gaps.min() >= LEAST_DIFFERENCE and found[-1] == chosen
+    nearest = [gaps(each, colors[:number])[0] for number, each in enumerate(colors)]
+    assert min(nearest) >= LEAST_DIFFERENCE and found[-1] == chosen
+    green, mint = (Structure.numbered(label).color for label in (7, 2))
+    assert gaps([(0, 1, 0), mint], green).max() < LEAST_DIFFERENCE

@@ -91,3 +91,5 @@ def _cutThrough(bounds: np.ndarray, *, always: bool) -> None:
         heights = plane[:3, 2] @ (points - plane[:3, 3:])
         if always or heights.min() > 0 or heights.max() < 0:
             view.JumpSliceByOffsetting(*bounds.mean(axis=1))
+            if logic := slicer.app.applicationLogic().GetSliceLogic(view):
+                logic.SnapSliceOffsetToIJK()  # Between two slices, a click could mean either.

@@ -74,7 +74,7 @@ def _alignLabels(forms: Sequence[Widget]) -> None:
 class Panel:
     def __init__(self, bench: Workbench, parts: Sequence[Part]) -> None:
         self._session, self._worklist, self.parts = bench.session, bench.worklist, parts
-        self._order = list(parts)
+        self._order, self._showsTask = list(parts), False
         self._observers = Observers()
         self.widget = qt.QWidget()
         layout = qt.QVBoxLayout(self.widget)
@@ -120,13 +120,18 @@ class Panel:
             part.showProgress()
 
     def _schedule(self) -> None:
-        self._pending.start()
+        # A task's many short waits only move its bar, and a refresh after each would slow it.
+        if self._session.progress is None or not self._showsTask:
+            self._pending.start(0)
+        elif not self._pending.active:
+            self._pending.start(_POLL_MILLISECONDS)
 
     def _refresh(self) -> None:
         if not self._session.scene.IsBatchProcessing():
             for part in self.parts:
                 part.refresh()
             self._arrange()
+            self._showsTask = self._session.progress is not None
             self._laidOut.start()
 
     def _arrange(self) -> None:

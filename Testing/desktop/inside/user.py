@@ -54,11 +54,16 @@ def clickAt(point, button=1, holding=""):
     pause()
 
 
-def loggedErrors():
+def loggedErrors(*, closed=True):
+    """`closed` says that a scene has been closed since the log was cleared."""
     log = slicer.app.errorLogModel()
     levels = (log.sourceModel.index(n, 2).data() for n in range(log.logEntryCount()))
     entries = (n for n, level in enumerate(levels) if level not in _HARMLESS)
-    return [text for text in map(log.logEntryDescription, entries) if _SLICERS_OWN not in text]
+    return [
+        text
+        for text in map(log.logEntryDescription, entries)
+        if not (closed and _SLICERS_OWN in text)
+    ]
 
 
 def dock():
@@ -252,7 +257,8 @@ class User:
 
     def screenshot(self, name, widget=None):
         folder = Path(os.environ.get("JOINTPRIOR_SCREENSHOTS", self.folder))
-        pause(0.2)
+        pause()
         slicer.util.forceRenderAllViews()
+        pause()  # The views reach the screen with the next paint.
         picture = widget.grab() if widget else slicer.app.screens()[0].grabWindow(0)
         picture.save(str(folder / f"{name}.png"))

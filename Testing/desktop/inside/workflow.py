@@ -7,8 +7,8 @@ import numpy as np
 import qt
 import slicer
 from scene_checks import centerOf, dice, edgeOf, labelsOf, middleOf, nodeIds, shown
-from steps import column, onScreen, openEffect, openPhantom, run
-from user import clickAt, reveal, until
+from steps import column, onScreen, openEffect, openPhantom, run, stroke
+from user import clickAt, loggedErrors, reveal, until
 
 from jointprior import Prior, Volume
 from jointprior.phantoms import PHANTOM_STRUCTURES
@@ -49,11 +49,10 @@ def check_the_tutorial(user):
     user.choose("overlay", "None")
     user.unfold("inspectPart", opened=False)
     user.unfold("correctPart")
-    user.click("click")
-    edge = edgeOf(shown(user.session), 1)
-    user.drag(*(onScreen(user, edge + np.array([i, 0, 0])) for i in (0.5, 3)))
-    user.wait()
-    assert shown(user.session)[tuple(edge + np.array([2, 0, 0]))] == 1
+    user.click("leastCertain")
+    spot = tuple(edgeOf(shown(user.session), 1) + np.array([1, 0, 0]))
+    stroke(user, spot)
+    assert shown(user.session)[spot] == 1
     user.screenshot("correct")
     user.press("ctrl+z")
     user.wait()
@@ -99,6 +98,7 @@ def check_the_tutorial(user):
     assert "2 of 5 accepted" in user.find("listSummary").text
     user.afterwards.callback(shutil.rmtree, user.bench.worklist.review.folder.parent)
     user.click("closeList")
+    assert not loggedErrors(closed=False)
 
 
 def check_a_prior_is_loaded_taught_and_saved(user):
