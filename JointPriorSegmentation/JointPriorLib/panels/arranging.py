@@ -7,12 +7,13 @@ from functools import cache
 import numpy as np
 import slicer
 
-from jointprior.imaging import corners
+from jointprior import Volume
+from jointprior.imaging import corners, transform, trimmed
 
 from ..scene.nodes import Node, nodesOfClass
 from ..scene.session import Session
 from ..scene.volumes import toArray
-from .views import centerThreeDViews, fitSlices
+from .views import boundsOf, centerThreeDViews, fitSlices, fitThreeDViews
 
 
 class Arranger:
@@ -34,11 +35,12 @@ class Arranger:
             self._offsets = _sliceOffsets() if image is session.chosen else None
         result = session.preview.node if session.preview else session.state.output
         if result is not None and not self._resultId and session.away is None:
-            bounds = [0.0] * 6
-            result.GetRASBounds(bounds)
+            bounds = (
+                _boundsOfLabels(session.preview.labels) if session.preview else boundsOf(result)
+            )
             if bounds[0] <= bounds[1]:
                 self._resultId = result.GetID()
-                centerThreeDViews(result)
+                fitThreeDViews(bounds)
                 if not _isFlat(image):
                     _cutThrough(np.reshape(bounds, (3, 2)), always=self._offsets == _sliceOffsets())
 
@@ -73,6 +75,13 @@ class Arranger:
 @cache
 def arrangerOf(session: Session) -> Arranger:
     return Arranger(session)
+
+
+def _boundsOfLabels(labels: Volume) -> list[float]:
+    """A preview's node spans the whole working box, which is far larger than its structures."""
+    crop = trimmed(labels) if labels.voxels.any() else labels
+    points = transform(crop.voxel_to_ras, corners(crop.shape))
+    return np.column_stack([points.min(axis=1) - 1, points.max(axis=1) + 1]).ravel().tolist()
 
 
 def _sliceOffsets() -> list[float]:

@@ -19,9 +19,18 @@ def fitSlices() -> None:
 
 
 def centerThreeDViews(node: Node) -> None:
-    """Fit the 3D views to a node, without turning them."""
-    bounds, manager = [0.0] * 6, slicer.app.layoutManager()
+    fitThreeDViews(boundsOf(node))
+
+
+def boundsOf(node: Node) -> list[float]:
+    bounds = [0.0] * 6
     node.GetRASBounds(bounds)
+    return bounds
+
+
+def fitThreeDViews(bounds: list[float]) -> None:
+    """Fit the 3D views to a box, without turning them."""
+    manager = slicer.app.layoutManager()
     for number in range(manager.threeDViewCount if manager else 0):
         view = manager.threeDWidget(number).threeDView()
         view.renderWindow().GetRenderers().GetFirstRenderer().ResetCamera(bounds)

@@ -66,6 +66,8 @@ def main():
     window.setGeometry(slicer.app.screens()[0].geometry)
     slicer.util.setDataProbeVisible(False)
     slicer.util.setPythonConsoleVisible(False)
+    for shown in (True, False):  # Puts out the log's lamp, which Slicer's start-up may have lit.
+        slicer.util.setErrorLogVisible(shown)
     manager = slicer.app.layoutManager()
     slices = [manager.sliceWidget(name).sliceView() for name in manager.sliceViewNames()]
     for view in [*slices, manager.threeDWidget(0).threeDView()]:

@@ -196,8 +196,6 @@ class User:
         middle = view.mapToGlobal(view.rect.center())
         self.drag(middle, middle + qt.QPoint(0, 120))
         self.drag(middle, middle + qt.QPoint(-60, 0))
-        send("click", "--repeat", 4, 4)
-        pause(0.3)
 
     def press(self, key):
         slicer.util.mainWindow().activateWindow()

@@ -11,6 +11,7 @@ from steps import column, onScreen, openEffect, openPhantom, run, stroke
 from user import clickAt, loggedErrors, reveal, until
 
 from jointprior import Prior, Volume
+from jointprior.files import read_image
 from jointprior.phantoms import PHANTOM_STRUCTURES
 from JointPriorLib.scene.cases import NodeCase
 from JointPriorLib.scene.samples import addPhantom
@@ -18,8 +19,31 @@ from JointPriorLib.scene.segments import newSegmentation, segmentsOf, writeStruc
 from JointPriorLib.scene.volumes import volumeFromNode
 
 
+def workThroughTheSampleList(user):
+    user.unfold("worklistPart")
+    user.click("sampleList")
+    user.click("openList")
+    results = user.bench.worklist.review.folder
+    user.afterwards.callback(shutil.rmtree, results.parent)
+    user.wait()
+    user.press("F8")
+    user.wait()
+    user.turnThreeDView()
+    assert user.pixelsInThreeD(PHANTOM_STRUCTURES[1].color) > 500
+    user.screenshot("worklist")
+    user.click("leastCertain")
+    spot = tuple(edgeOf(labelsOf(user.state.output, user.state.image), 1) + np.array([1, 0, 0]))
+    stroke(user, spot)
+    user.screenshot("correct")
+    user.press("F8")
+    assert "2 of 5 accepted" in user.find("listSummary").text
+    assert read_image(results / "phantom2.nii.gz").voxels[spot] == 1
+    user.click("closeList")
+    for name in ("correctPart", "worklistPart"):
+        user.unfold(name, opened=False)
+
+
 def check_the_tutorial(user):
-    user.screenshot("start")
     user.click("sample")
     until(lambda: user.state.image is not None)
     user.wait()
@@ -36,9 +60,10 @@ def check_the_tutorial(user):
     assert "Expect a Dice of 0.9" in user.find("expectedDice").text
 
     phantom = NodeCase(slicer.util.getNode("Phantom truth"), user.state.image)
+    workThroughTheSampleList(user)
+    user.choose("Image", "Phantom")
     run(user)
     assert slicer.util.getNode("Hippocampus surface").GetPolyData().GetNumberOfPoints() > 500
-    user.turnThreeDView()
     user.screenshot("result")
     user.unfold("inspectPart")
     user.choose("overlay", "Uncertainty")
@@ -48,15 +73,6 @@ def check_the_tutorial(user):
     user.screenshot("inspect")
     user.choose("overlay", "None")
     user.unfold("inspectPart", opened=False)
-    user.unfold("correctPart")
-    user.click("leastCertain")
-    spot = tuple(edgeOf(shown(user.session), 1) + np.array([1, 0, 0]))
-    stroke(user, spot)
-    assert shown(user.session)[spot] == 1
-    user.screenshot("correct")
-    user.press("ctrl+z")
-    user.wait()
-    user.unfold("correctPart", opened=False)
     user.click("apply")
     found = labelsOf(user.state.output, phantom.image)
     assert min(dice(found, labelsOf(*phantom), label) for label in (1, 2, 3)) > 0.88
@@ -84,20 +100,6 @@ def check_the_tutorial(user):
     user.screenshot("neighbours")
     user.choose("method", "auto")
     user.click("cancel")
-
-    user.open("JointPriorSegmentation")
-    user.unfold("worklistPart")
-    user.click("sampleList")
-    user.click("openList")
-    for _ in range(2):
-        until(lambda: user.find("accept").enabled)
-        user.wait()
-        assert user.pixelsInThreeD(PHANTOM_STRUCTURES[1].color) > 500
-        user.screenshot("worklist")
-        user.press("F8")
-    assert "2 of 5 accepted" in user.find("listSummary").text
-    user.afterwards.callback(shutil.rmtree, user.bench.worklist.review.folder.parent)
-    user.click("closeList")
     assert not loggedErrors(closed=False)
 
 
