@@ -52,6 +52,7 @@ def play(name):
             popup.close()
         slicer.mrmlScene.Clear()
         user.find("correctStructure").currentIndex = 0
+        user.find("warningsMore").checked = False
         for section in slicer.util.findChildren(className="ctkCollapsibleButton"):
             if section.objectName.endswith("Part"):
                 section.collapsed = section.objectName != "pairPart"
@@ -59,15 +60,16 @@ def play(name):
 
 
 def main():
-    from user import dock
+    from user import dock, pause
 
     faulthandler.enable(sys.__stderr__)
     window = slicer.util.mainWindow()
+    for shown in (True, False):  # Puts out the log's lamp, which Slicer's start-up may have lit.
+        slicer.util.setErrorLogVisible(shown)
+    pause()
     window.setGeometry(slicer.app.screens()[0].geometry)
     slicer.util.setDataProbeVisible(False)
     slicer.util.setPythonConsoleVisible(False)
-    for shown in (True, False):  # Puts out the log's lamp, which Slicer's start-up may have lit.
-        slicer.util.setErrorLogVisible(shown)
     manager = slicer.app.layoutManager()
     slices = [manager.sliceWidget(name).sliceView() for name in manager.sliceViewNames()]
     for view in [*slices, manager.threeDWidget(0).threeDView()]:

@@ -14,6 +14,7 @@ from jointprior import Prior, Volume
 from jointprior.files import read_image
 from jointprior.phantoms import PHANTOM_STRUCTURES
 from JointPriorLib.scene.cases import NodeCase
+from JointPriorLib.scene.display import jumpSlices
 from JointPriorLib.scene.samples import addPhantom
 from JointPriorLib.scene.segments import newSegmentation, segmentsOf, writeStructures
 from JointPriorLib.scene.volumes import volumeFromNode
@@ -64,6 +65,7 @@ def check_the_tutorial(user):
     user.choose("Image", "Phantom")
     run(user)
     assert slicer.util.getNode("Hippocampus surface").GetPolyData().GetNumberOfPoints() > 500
+    jumpSlices(slicer.mrmlScene, centerOf(phantom, 1))
     user.screenshot("result")
     user.unfold("inspectPart")
     user.choose("overlay", "Uncertainty")
