@@ -16,7 +16,7 @@ from ..priors.reading import Reading, Wishes, places, read
 from ..progress import Progress, Task
 from ..terms.appearance import APPEARANCE_WEIGHT, LearnedAppearance
 from ..terms.competition import COMPETITION, Competition
-from ..terms.local_region import LocalRegion
+from ..terms.local_region import LocalRegion, UsualRegion
 from ..terms.region import IMAGE_WEIGHT
 from ..terms.repulsion import REPULSION, Repulsion
 from ..terms.scaled import Scaled
@@ -88,7 +88,7 @@ def _terms(reading: Reading) -> tuple[list[Term], list[Caution]]:
         )
         pull = Scaled(pull, _UNAIDED_GAIN)
         return [region, pull, Repulsion(), Competition(region), Smoothness()], [note]
-    region = LocalRegion(shapes)
+    region = UsualRegion(shapes) if reading.views else LocalRegion(shapes)
     if reading.views:
         pull = Scaled(pull, _SHAPE_BESIDE_NETWORKS)
     return [LearnedAppearance(reading.opinions), region, pull, Repulsion(), Smoothness()], []

@@ -13,12 +13,11 @@ from ..imaging.scan import Window
 from ..levelset.contour import Contour
 from ..registration.affine import scale_of
 from .hints import Hints
-from .networks.belief import Belief
+from .networks.belief import POSSIBLE, Belief
 from .networks.hypotheses import ASTRAY
 from .reading import Reading, Wishes
 
 _ABSENT = 0.12  # Of the mean shape's volume: with less, a structure is not there.
-_POSSIBLE = 0.97  # Of the background's probability: below it, all opinions are asked.
 _SURE = 0.85  # What is believed this firmly is inside from the start.
 _SLACK = 2.0  # voxels: how far a start may lie from what is believed.
 _LEAST_PIECE = 0.003  # Of a structure that comes in pieces.
@@ -36,7 +35,7 @@ def first_contours(reading: Reading, hints: Hints, wishes: Wishes) -> First:
     contours = [shape.contour() for shape in shapes]
     absent = []
     if reading.views and reading.opinions is not None:
-        possible = labels_on(window, reading.views[0], reading.views[0].values[..., 0] < _POSSIBLE)
+        possible = labels_on(window, reading.views[0], reading.views[0].values[..., 0] < POSSIBLE)
         voxels = np.flatnonzero(possible)
         shares = reading.opinions.probabilities(voxels)
         believed, sure = np.zeros((2, *window.grid.shape), np.uint8)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from .networks.belief import Belief
 
 Opinion = Callable[[Array], Array]
 """From flat indices to probabilities (voxel, class), with the background first."""
+# A rival's agreement with the judge, as a share of the other's: from all doubt to none.
+_OUTVOTED = (0.6, 0.9)
+_MOST_DOUBT = 0.9
 
 
 class Opinions:
@@ -29,9 +33,26 @@ class Opinions:
             name: VoxelCache(window.grid, classes, opinion)
             for name, (_, opinion) in members.items()
         }
-        total = sum(weight for weight, _ in members.values())
-        self._weights = {name: weight / total for name, (weight, _) in members.items() if weight}
+        self._weights = {name: weight for name, (weight, _) in members.items() if weight}
+        self._doubts: dict[str, Array] = {}
         self._mean = VoxelCache(window.grid, classes, self._weighted)
+
+    def arbitrate(self, rivals: tuple[str, str], judge: str, voxels: Array) -> None:
+        """Hear less of one rival about any structure on which the judge sides with the other.
+
+        A mean lets one opinion that is sure and wrong veto the rest. Call this before all else,
+        with a sample of the `voxels` around the structures.
+        """
+        verdict, agreement = self.members[judge][voxels], []
+        for name in rivals:
+            own = self.members[name][voxels]
+            agreement.append(
+                (2 * np.minimum(own, verdict).sum(0) + 1) / ((own + verdict).sum(0) + 1)
+            )
+        for name, share in zip(rivals, agreement / np.max(agreement, axis=0), strict=True):
+            doubt = np.interp(share[1:], _OUTVOTED, (_MOST_DOUBT, 0)).astype(np.float32)
+            if doubt.any():
+                self._doubts[name] = np.append(np.float32(0), doubt)
 
     def probabilities(self, voxels: Array) -> Array:
         return self._mean[voxels]
@@ -44,8 +65,14 @@ class Opinions:
         return own, rows.max(axis=0)
 
     def _weighted(self, voxels: Array) -> Array:
-        parts = (weight * self.members[name][voxels] for name, weight in self._weights.items())
-        return np.asarray(sum(parts))
+        heard = {name: self.members[name][voxels] for name in self._weights}
+        weights: dict[str, Any] = dict(self._weights)
+        for name, doubts in self._doubts.items():
+            claimed = np.max(list(heard.values()), axis=0)
+            weights[name] *= 1 - (claimed * doubts).max(axis=1, keepdims=True)
+        return np.asarray(
+            sum(weights[name] * heard[name] for name in heard) / sum(weights.values())
+        )
 
 
 def opinion_of(beliefs: Sequence[Belief], window: Window) -> Opinion:

@@ -17,7 +17,7 @@ from ..registration.affine import scale_of
 from .appearance.appearance import judge
 from .hints import Hints
 from .model import Model
-from .networks.belief import Belief
+from .networks.belief import POSSIBLE, Belief
 from .networks.finding import hypotheses, same_place
 from .networks.greys import joined_for
 from .networks.hypotheses import Hypothesis, judged, likeliest, local_poses, views_of, whole_maps
@@ -30,6 +30,7 @@ _OTHER_PLACE = 0.5  # Of the structures' radius: a pose this far off is another 
 _CLEAR_LEAD = 0.06  # Of the hypotheses' score.
 _PLAUSIBLE_LEAD = 1.6  # The same: a place that trails by more is not worth offering.
 _STAKED_DICE = (0.8, 0.97)  # A few cases left out say little, so their Dice counts within these.
+_JUDGED_VOXELS = 30_000  # Enough to give the smallest of many structures some hundreds.
 _WORKING_STEP = {2: 0.5, 3: 1.0}  # Of the refiner's voxel. Pictures can afford finer.
 
 
@@ -41,7 +42,7 @@ class _Weights(NamedTuple):
 
 
 # A volume's voxels are too many for a network to see often, and registration is at its best there.
-_IN_VOLUMES = _Weights(voters=1.6, scout=0.0)
+_IN_VOLUMES = _Weights(voters=1.2, scout=0.0)
 _IN_PICTURES = _Weights(voters=0.4, scout=0.35)
 _EVENLY = _Weights(voters=0.9, scout=0.15)  # For thick slices, and networks that had little time.
 
@@ -116,8 +117,20 @@ def read(
         reading = replace(reading, familiarity=model.appearance.familiarity(verdict.misfit))
     if members:
         dice = np.clip(model.record.usual_dice(), *_STAKED_DICE)
-        reading = replace(reading, opinions=Opinions(placement.window, dice, members))
+        opinions = Opinions(placement.window, dice, members)
+        if reading.views and "voters" in members:
+            opinions.arbitrate(("refiner", "voters"), "scout", _believed_voxels(reading))
+        reading = replace(reading, opinions=opinions)
     return reading
+
+
+def _believed_voxels(reading: Reading) -> Array:
+    """Return a sample of the window's voxels, as flat indices, where the refiner sees something."""
+    view, image = reading.views[0], reading.placement.image
+    found = np.argwhere(view.values[..., 0] < POSSIBLE)
+    points = transform(view.to_scan, found[:: len(found) // _JUDGED_VOXELS + 1].T)
+    index = np.rint(image.index(points[:, image.contains(points)])).astype(np.intp)
+    return np.unique(np.ravel_multi_index(tuple(index), image.shape, mode="clip"))
 
 
 def _weights(model: Model) -> _Weights:

@@ -111,10 +111,12 @@ class _About:
 def _about_pixels(stage: Stage, record: TrainingRecord, doubtful: bool) -> Iterator[Caution]:
     scan = stage.window.scan
     own, sizes = pixel_size(scan.raster), record.pixel_sizes
-    finest = min(sizes) / (_OTHER_PIXELS if doubtful else _MUCH_FINER)
+    # Sizes that differ among few cases, as where a sonographer zooms, will differ more among many.
+    other = _OTHER_PIXELS * (max(sizes) / min(sizes)) ** (2 / len(sizes))
+    finest = min(sizes) / (other if doubtful else max(other, _MUCH_FINER))
     shares = own / min(sizes), longest_side(scan.raster) / min(record.sides)
-    shrunken = max(shares) < 1 / _OTHER_PIXELS
-    if shrunken or not finest <= own <= max(sizes) * _OTHER_PIXELS:
+    shrunken = max(shares) < 1 / other
+    if shrunken or not finest <= own <= max(sizes) * other:
         stated = f"{own:.3g} mm" if scan.calibrated else "unknown"
         yield Caution(
             f"The pixel size is {stated}, far from the training set's {np.median(sizes):.3g} mm.",

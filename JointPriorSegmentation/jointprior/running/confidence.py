@@ -1,88 +1,99 @@
-"""The Dice to expect of each structure, from signs that can see a gross failure too."""
+"""The Dice to expect of each structure, from signs that can see a gross failure too.
+
+It is a product: the Dice if the prior has found its anatomy, times the chance that it has. Both
+rules were fitted for the least absolute error, on real cases that the priors had not seen and on
+scans of other anatomy.
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
+from scipy.special import expit, logit
 
 from ..imaging.arrays import Array
 from ..levelset.term import FREE
 from ..methods.guided import ReadStage
 from ..priors.opinions import opinion_of
-from ..registration.affine import scale_of
+from ..priors.reading import Reading
 from .labels import owners_of
 from .obeying import guidance_of
 
+# Log odds of a structure's Dice, for each unit of those of its agreement with...
+_DICE = {"all opinions": 0.82, "the refiner's views": 0.18, "scout": 0.01, "voters": 0.12}
+_DICE_CONSTANT = -0.31
+# Log odds that the anatomy is found, for each unit of a sign.
+_FOUND = {
+    "constant": 3.94,
+    "likeness to the mean image": 4.08,
+    "log odds of agreement, less those of the Dice in training": 4.14,
+    "log familiarity to the voters": 5.21,
+    "closeness of another place": -8.1,
+    "fewness of the cases, to which every scan is strange": 4.0,
+}
+_AGREEMENT = (0.03, 0.99)  # Beyond these, an agreement tells no more.
+_UNKNOWN_DICE = 0.8  # Stands for the Dice in training, where no case could be left out.
+_BEST_DICE = 0.92  # A higher one in training was partly luck.
+_CLOSE_LEAD = 0.25  # Of the poses' score.
+_FEW_TO_MANY = (3, 12)  # cases: the range that the rule was fitted on
 _MOST_VOXELS = 6000  # Around each structure, at which the opinions are compared.
-_UNKNOWN_DICE = 0.8  # Stands for the Dice on cases left out, where there were too few to leave any.
-
-
-class Signs(NamedTuple):
-    """About one structure. All but the last three are a Dice with its contour."""
-
-    expected: float
-    """What the opinions together expect."""
-    views: float
-    """The mean over the refiner's views."""
-    scout: float
-    voters: float
-    shape: float
-    """With the mean shape."""
-    left_out: float
-    """The prior's own on the cases that it left out in training."""
-    size: float
-    """Its log size against the mean shape's."""
-    likeness: float
-    familiarity: float
-    lead: float
-
-
-def signs_of(stage: ReadStage) -> list[Signs]:
-    reading, state = stage.reading, stage.evolution.state
-    assert reading.opinions is not None
-    grid, model, owners = state.grid, reading.placement.model, owners_of(stage)
-    trusted = np.zeros(grid.size, bool) if state.locked is None else state.locked > FREE
-    for _, _, voxels in guidance_of(stage).claims:
-        trusted[voxels] = True
-    found = []
-    for index, (contour, shape) in enumerate(zip(state.contours, reading.shapes, strict=True)):
-        voxels = _surroundings(stage, index)
-        ours, said = owners.take(voxels) == index + 1, trusted.take(voxels)
-
-        def dice(shares: Array, ours: Array = ours, said: Array = said) -> float:
-            shares = np.where(said, ours, shares)
-            return float(2 * shares[ours].sum() / max(ours.sum() + shares.sum(), 1))
-
-        votes = {
-            name: dice(member[voxels].argmax(axis=1) == index + 1)
-            for name, member in reading.opinions.members.items()
-        }
-        views = [
-            dice(opinion_of([view], stage.window)(voxels).argmax(axis=1) == index + 1)
-            for view in reading.views
-        ]
-        usual = model.mean_volumes[index] * scale_of(reading.placement.pose) ** grid.ndim
-        left_out = model.record.expected_dice(index)
-        found.append(
-            Signs(
-                dice(reading.opinions.probabilities(voxels)[:, index + 1]),
-                float(np.mean(views)) if views else np.nan,
-                votes.get("scout", np.nan),
-                votes.get("voters", np.nan),
-                dice(shape.model.mean.sample_distance(shape.in_model(voxels)) < 0),
-                _UNKNOWN_DICE if left_out is None else left_out,
-                float(np.log(max(contour.inside().size, 1) * grid.cell / usual)),
-                reading.likeness,
-                reading.familiarity,
-                reading.lead,
-            )
-        )
-    return found
 
 
 def confidences(stage: ReadStage) -> list[float]:
-    return [s.expected * s.familiarity for s in signs_of(stage)]
+    """An empty structure gets 0, and casts no doubt on the others."""
+    present = np.array([contour.inside().size > 0 for contour in stage.evolution.state.contours])
+    if not present.any():
+        return [0.0] * present.size
+    agreements = _agreements(stage)
+    together = agreements["all opinions"]
+    odds = sum(weight * _odds(agreements.get(name, together)) for name, weight in _DICE.items())
+    found = _chance_found(stage.reading, float(together[present].mean()))
+    figures: list[float] = (expit(odds + _DICE_CONSTANT) * found * present).tolist()
+    return figures
+
+
+def _odds(agreement: Array | float) -> Array:
+    return np.asarray(logit(np.clip(agreement, *_AGREEMENT)))
+
+
+def _chance_found(reading: Reading, agreement: float) -> float:
+    record = reading.placement.model.record
+    marks = [record.expected_dice(index) for index in range(len(reading.shapes))]
+    usual = min(float(np.mean([_UNKNOWN_DICE if m is None else m for m in marks])), _BEST_DICE)
+    signs = (
+        1.0,
+        np.clip(reading.likeness, 0, 1),
+        _odds(agreement) - _odds(usual),
+        np.log(reading.familiarity),
+        np.exp(-reading.lead / _CLOSE_LEAD),
+        _FEW_TO_MANY[0] / np.clip(len(record.volumes_ml), *_FEW_TO_MANY),
+    )
+    return float(expit(np.dot(list(_FOUND.values()), np.array(signs))))
+
+
+def _agreements(stage: ReadStage) -> dict[str, Array]:
+    """Return each contour's Dice with each opinion. What the user has said counts as agreed."""
+    reading, state = stage.reading, stage.evolution.state
+    assert reading.opinions is not None
+    owners = owners_of(stage)
+    trusted = np.zeros(owners.size, bool) if state.locked is None else state.locked > FREE
+    for _, _, voxels in guidance_of(stage).claims:
+        trusted[voxels] = True
+    views = [opinion_of([view], stage.window) for view in reading.views]
+    found: dict[str, Array] = {}
+    for index in range(len(state.contours)):
+        voxels, own = _surroundings(stage, index), index + 1
+        shares = {"all opinions": reading.opinions.probabilities(voxels)[:, own]}
+        for name in reading.opinions.members.keys() & _DICE.keys():
+            shares[name] = reading.opinions.members[name][voxels].argmax(axis=1) == own
+        if views:
+            votes = [view(voxels).argmax(axis=1) == own for view in views]
+            shares["the refiner's views"] = np.mean(votes, axis=0)
+        ours = owners.take(voxels) == own
+        for name, share in shares.items():
+            theirs = np.where(trusted.take(voxels), ours, share)
+            dice = 2 * theirs[ours].sum() / max(ours.sum() + theirs.sum(), 1)
+            found.setdefault(name, np.zeros(len(state.contours)))[index] = dice
+    return found
 
 
 def _surroundings(stage: ReadStage, index: int) -> Array:

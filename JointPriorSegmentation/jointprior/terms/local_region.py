@@ -24,6 +24,8 @@ _MOST_SAMPLES = 2000
 _SURE_OFFSET = 0.4
 # Voxels beyond the mean shape that stand for the outside. The laws were learned about this far.
 _SHELL = 3
+# Of the training shapes' deviations, over which `UsualRegion` fades.
+_REACH = 2.0
 
 
 class LocalRegion(Term):
@@ -91,3 +93,17 @@ def _sample(shape: PosedShape) -> tuple[Array, Array, Array]:
     distance = shape.model.mean.sample(shape.in_model(voxels))
     near = np.flatnonzero(distance < _SHELL * shape.model.unit)[:_MOST_SAMPLES]
     return voxels[near], distance[near], shape.classes[voxels[near]]
+
+
+class UsualRegion(LocalRegion):
+    """`LocalRegion`, times exp(-m(x)^2 / 2 (reach s(x))^2) for the mean shape m and its spread s.
+
+    The laws were learned where the training boundaries lay. Far from there they are guesses, and
+    would wear down a structure that the networks rightly see as unusual.
+    """
+
+    def force(self, state: State, index: int, at: Stencil) -> Array:
+        mean, spread, _ = self._shapes[index].at(at.voxels)
+        fading = np.exp(-0.5 * (mean / (_REACH * spread)) ** 2)
+        faded: Array = fading * super().force(state, index, at)
+        return faded

@@ -17,6 +17,8 @@ from ..shape_fit import Maps
 
 _MARGIN = 4  # voxels around a part, for its distance map
 _LARGE_PART = 4000  # voxels: a larger part gives its distances at half the resolution
+POSSIBLE = 0.97
+"""Of the background's probability: below it, a structure may be there."""
 _LEAST_SHARE = 0.03  # Of a structure's strongest part: a weaker one is no candidate.
 
 
