@@ -140,7 +140,7 @@ def interaction():
 
 def seeds():
     """How much `auto` cares where it is clicked."""
-    prior, random = h.trained(h.cases("hippocampus", "train"), (1, 2)), np.random.default_rng(0)
+    prior, random = h.prior_of("hippocampus")[0], np.random.default_rng(0)
     dice = []
     for case in h.cases("hippocampus", "test"):
         given = h.clicks("hippocampus", case)

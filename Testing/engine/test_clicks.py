@@ -8,6 +8,8 @@ from scenes import dice, settled, started
 from scipy import ndimage
 
 from jointprior import Case, Corrections, JointPriorError, Seeds, Start, Volume, segment
+from jointprior.imaging.raster import Raster
+from jointprior.running.regions import Scene, dragged_region
 
 
 @pytest.fixture
@@ -105,6 +107,15 @@ def test_a_dragged_boundary_comes_to_the_point(run, unseen):
     assert after[i - 1 : i + 2, j - 1 : j + 1].any()
     assert not after[i, j + 2]
     assert after.sum() > (before == 2).sum() + 15
+
+
+def test_a_drag_in_a_volume_leaves_the_far_side_alone():
+    x, y, z = np.indices((41,) * 3) - 20
+    ball = (x**2 + y**2 + z**2 < 8**2).astype(np.uint8)
+    owners, indices = Raster(ball, np.ones(3), np.zeros(3)), np.arange(x.size).reshape(x.shape)
+    region = dragged_region(Scene(owners, ball, indices, None, None), (30, 20, 20), 1, 8.0)
+    assert x.take(region).min() > 0
+    assert 0.02 < region.size / ball.sum() < 0.2
 
 
 def test_a_locked_structure_holds_while_its_neighbour_moves(run):

@@ -40,7 +40,8 @@ _SIGHT = 2.5  # radii around the click, beyond which it wins nothing
 _THICKEST = 3.5  # depths: the rule was fitted within this gap...
 _WIDEST = 6.0  # ...and within this many widths.
 _WIDTH_POWER = 0.6  # An error's width is depth ** this * radius ** (1 - this).
-_DRAG_WIDTH = 2.5  # widths: the deviation of the bulge that follows a dragged point
+_DRAG_WIDTH = 2.5  # widths: the deviation of the bulge that follows a dragged point...
+_DRAG_SHARE = 0.6  # ...up to this share of the radius, so that the far side stays.
 _GREY_BLUR = 0.25  # depths
 
 
@@ -90,7 +91,8 @@ class _Surroundings:
 def dragged_region(scene: Scene, voxel: tuple[int, ...], wanted: int, radius: float) -> Array:
     """Return the flat indices of a smooth bulge of the class `wanted`, which ends at `voxel`."""
     near = _Surroundings(scene, voxel, wanted, radius)
-    bulge = near.depth * np.exp(-0.5 * (near.away / (_DRAG_WIDTH * near.width)) ** 2)
+    width = min(_DRAG_WIDTH * near.width, max(_DRAG_SHARE * radius, near.depth))
+    bulge = near.depth * np.exp(-0.5 * (near.away / width) ** 2)
     return near.connected(near.gaps <= bulge)
 
 

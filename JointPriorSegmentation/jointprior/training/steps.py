@@ -128,7 +128,7 @@ class _Intake:
 
     def take(self, cases: Iterable[Case]) -> Task[None]:
         expected, known = max(length_hint(cases, 12), 1), len(self.crops)
-        names = [f"case {number + 1}" for number in range(known)]
+        names = [f"the prior's case {number + 1}" for number in range(known)]
         for number, case in enumerate(cases):
             names.append(name := case.name or f"case {len(names) + 1}")
             yield Progress(min(number / expected, 1), f"Reading {name}")
