@@ -14,8 +14,9 @@ demo: $(VENV)/.base
 	$(BIN)/jointprior demo
 
 # For example: make test ARGS="Testing/engine -k seeds"
+# Files keep their order, so that the long desktop tests start first.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-slicer-5.10 test-slicer-5.12: test-slicer-%:
 	$(MAKE) test VENV=.venv-$* PINS='$(PINS_$*)'

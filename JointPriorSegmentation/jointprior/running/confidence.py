@@ -35,6 +35,7 @@ _UNKNOWN_DICE = 0.8  # Stands for the Dice in training, where no case could be l
 _BEST_DICE = 0.92  # A higher one in training was partly luck.
 _CLOSE_LEAD = 0.25  # Of the poses' score.
 _FEW_TO_MANY = (3, 12)  # cases: the range that the rule was fitted on
+_ENOUGH = 6  # cases: from these on, real scans of the right anatomy are fully familiar
 _MOST_VOXELS = 6000  # Around each structure, at which the opinions are compared.
 
 
@@ -67,7 +68,9 @@ def _chance_found(reading: Reading, agreement: float) -> float:
         np.exp(-reading.lead / _CLOSE_LEAD),
         _FEW_TO_MANY[0] / np.clip(len(record.volumes_ml), *_FEW_TO_MANY),
     )
-    return float(expit(np.dot(list(_FOUND.values()), np.array(signs))))
+    chance = float(expit(np.dot(list(_FOUND.values()), np.array(signs))))
+    # Seeds can make the networks agree on anything, but cannot make the image familiar.
+    return min(chance, reading.familiarity) if len(record.volumes_ml) >= _ENOUGH else chance
 
 
 def _agreements(stage: ReadStage) -> dict[str, Array]:

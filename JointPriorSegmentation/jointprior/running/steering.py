@@ -62,6 +62,8 @@ class Steering:
         """Replace the corrections. Faulty ones raise an error, and change nothing."""
         earlier = self.constraints
         wanted = Constraints(corrections, self.stage, self._image, self._mask_of, self._seeds)
+        if self.done and wanted.key == earlier.key:
+            return
         if self.done:
             self._settled.pop(earlier.key, None)
             self._settled[earlier.key] = earlier, self.moment()

@@ -20,6 +20,7 @@ from .belief import Belief, Part
 _SHAPE = 0.5
 _SCOUT = 0.6  # Of the log of the agreement, since only a low one tells much...
 _SCOUT_FLOOR = 0.2  # ...plus this, since the scout can miss altogether.
+_STAND_IN = 0.3  # Where the scout has missed, the likeness less this stands for its agreement.
 _CLARITY = 0.25
 _LIKENESS = 0.25
 _HINTS = 1.8  # The user outweighs the scout.
@@ -65,7 +66,7 @@ def evidence_for(
     weighted = [
         certainty,
         _SHAPE * typicality,
-        _SCOUT * np.log(agreement + _SCOUT_FLOOR),
+        _SCOUT * np.log(max(agreement, min(likeness, 1) - _STAND_IN) + _SCOUT_FLOOR),
         _CLARITY * sighting.clarity,
         _LIKENESS * min(likeness, 1),
         _HINTS * obeyed,
