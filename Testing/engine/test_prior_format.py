@@ -1,7 +1,6 @@
 """The prior's file: its definition is apart from the classes, and reading checks it."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,8 +13,6 @@ from jointprior.files.records import Numbers, Reading, Record
 from jointprior.phantoms import phantom_case
 from jointprior.training import steps
 from jointprior.training.prior import model_of
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 
 @pytest.mark.parametrize("dtype", ["float16", "float32", "float64"])

@@ -2,7 +2,7 @@
 
 It is a product: the Dice if the prior has found its anatomy, times the chance that it has. Both
 rules were fitted for the least absolute error, on real cases that the priors had not seen and on
-scans of other anatomy.
+scans of other anatomy. The allowance for few cases was then set by judgement.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Round a volume's fields far below their own noise, which makes its file a quarter of the size.
+"""Round a volume's fields far below their own noise, so that its file compresses well.
 
 It is done in memory, so that a prior gives the same result before and after it is saved.
 """

@@ -1,4 +1,4 @@
-"""What speaks for a pose and against it. The weights were checked on cases left out of training."""
+"""What speaks for a pose and against it. Most weights were checked on cases left out."""
 
 from __future__ import annotations
 
