@@ -163,6 +163,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/learning/perceptron.py
   jointprior/learning/sheets.py
   jointprior/learning/unet.py
+  jointprior/learning/winograd.py
   jointprior/levelset/__init__.py
   jointprior/levelset/cache.py
   jointprior/levelset/contour.py

@@ -11,19 +11,46 @@ from jointprior.learning.fitting import IGNORED, Batch, fit, loss_and_error
 from jointprior.learning.sheets import Sheet
 from jointprior.learning.unet import Pass, UNet
 
+SHEETS = [
+    ((5, 4), (3, 3)),
+    ((37, 10), (3, 3)),
+    ((5, 4, 6), (3, 3, 3)),
+    ((27, 14, 5), (3, 3, 3)),
+    ((27, 14, 5), (3, 1, 3)),
+    ((15, 26, 1), (3, 3, 1)),
+]
 
-@pytest.mark.parametrize("kernel", [(3, 3), (3, 3, 3), (3, 1, 3)])
-def test_a_convolution_is_scipys(kernel):
-    random, shape = np.random.default_rng(0), (5, 4, 6)[: len(kernel)]
+
+def convolved(sheet, cells, weights):
+    total = sheet.zeros(weights.shape[-1], cells.dtype)
+    kept = sheet.convolve(sheet.holding(cells), weights, total, keep=True)
+    return sheet.cells(total), kept
+
+
+@pytest.mark.parametrize(("shape", "kernel"), SHEETS)
+def test_a_convolution_is_scipys_even_in_single_precision(shape, kernel):
+    random = np.random.default_rng(0)
     cells, weights = random.normal(size=(2, *shape, 3)), random.normal(size=(*kernel, 3, 2))
-    sheet = Sheet(2, shape, kernel)
-    total = sheet.zeros(2, float)
-    sheet.convolve(sheet.holding(cells), weights.reshape(-1, 3, 2), total)
-    for image, found in zip(cells, sheet.cells(total), strict=True):
+    single = cells.astype("f4"), weights.reshape(-1, 3, 2).astype("f4")
+    for image, found in zip(cells, convolved(Sheet(2, shape, kernel), *single)[0], strict=True):
         parts = [
             ndimage.correlate(image[..., c], weights[..., c, 1], mode="constant") for c in range(3)
         ]
-        assert found[..., 1] == pytest.approx(sum(parts))
+        assert found[..., 1] == pytest.approx(sum(parts), abs=2e-4)
+
+
+@pytest.mark.parametrize(("shape", "kernel"), SHEETS)
+def test_a_convolutions_gradients_are_its_transposes(shape, kernel):
+    random, sheet = np.random.default_rng(0), Sheet(2, shape, kernel)
+    cells, other_cells = random.normal(size=(2, 2, *shape, 3))
+    weights, other_weights = random.normal(size=(2, np.prod(kernel), 3, 2))
+    error, before = random.normal(size=(2, *shape, 2)), sheet.zeros(3, float)
+    kept = convolved(sheet, cells, weights)[1]
+    slopes = sheet.convolve_back(sheet.holding(error), kept, weights, before)
+    by_cells = (convolved(sheet, other_cells, weights)[0] * error).sum()
+    by_weights = (convolved(sheet, cells, other_weights)[0] * error).sum()
+    assert (sheet.cells(before) * other_cells).sum() == pytest.approx(by_cells)
+    assert (slopes * other_weights).sum() == pytest.approx(by_weights)
 
 
 @pytest.mark.parametrize("spacing", [(1, 1), (1, 1, 1), (1, 1, 4)])

@@ -191,16 +191,16 @@ class Pass:
         """Return relu(convolution + bias + `start`), where `start` is the input unless given."""
         weights = self._weights[name]
         out = (rows if start is None else start) + self._weights[f"{name}.bias"]
-        sheet.convolve(rows, weights, out)
+        kept = sheet.convolve(rows, weights, out, self._learning)
         sheet.rectify(out)
 
         def back(error: Array) -> Array:
             error *= out > 0
-            self._slopes[name] = sheet.weight_slopes(rows, error, weights)
             self._slopes[f"{name}.bias"] = np.ones(len(error), error.dtype) @ error
             before = error.copy() if start is None else np.zeros_like(rows)
-            if name != "enter0":  # Nothing learns from the gradient by the image.
-                sheet.convolve_back(error, weights, before)
+            # Nothing learns from the gradient by the image.
+            wanted = None if name == "enter0" else before
+            self._slopes[name] = sheet.convolve_back(error, kept, weights, wanted)
             return before
 
         return out, back if self._learning else _unchanged
