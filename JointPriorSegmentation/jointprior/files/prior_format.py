@@ -162,7 +162,7 @@ _NETWORKS = Record(
     "lattice",
     scout=Record(Scout, network=_UNET, spacing=_VECTOR, extent=_REAL),
     refiner=Record(
-        Refiner, network=_UNET, spacing=_VECTOR, guide=_raster(Numbers("f", "*lattice guides"))
+        Refiner, members=Many(_UNET), spacing=_VECTOR, guide=_raster(Numbers("f", "*lattice guides"))
     ),
     symmetries=Many(
         Record(

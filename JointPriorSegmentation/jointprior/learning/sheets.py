@@ -1,8 +1,8 @@
 """Convolutions as matrix products, with no patch matrix.
 
 A batch of images is kept as rows of (cell, channel), ordered by the leading axes, the image, and
-then the last axis, which ends in a row of zeros. Along the leading axes, a convolution is Winograd's.
-Along the last, a cell and its two neighbours lie side by side in memory, and are read as one row.
+then the last axis, which ends in a row of zeros. Along the leading axes, a convolution is
+Winograd's. Along the last, a cell and its two neighbours lie side by side, and are read as one row.
 """
 
 from __future__ import annotations

@@ -61,7 +61,7 @@ def spans(size: int, taps: int, tile: int, dtype: np.dtype[np.floating]) -> tupl
 @lru_cache(maxsize=32)
 def kernel_spread(taps: tuple[int, ...], tile: int, dtype: np.dtype[np.floating]) -> Array:
     """Return (frequency, tap) for a kernel over several axes."""
-    matrix = np.ones((1, 1))
+    matrix: Array = np.ones((1, 1))
     for each in taps:
         matrix = np.kron(matrix, _transforms(each, tile)[1])
     return matrix.astype(dtype)

@@ -72,7 +72,7 @@ def _appearance(appearance: Appearance) -> Appearance:
 def _networks(networks: Networks) -> Networks:
     scout, refiner = networks.scout, networks.refiner
     refiner = replace(
-        refiner, network=_halved(refiner.network), guide=_raster(_GUIDE, refiner.guide)
+        refiner, members=tuple(map(_halved, refiner.members)), guide=_raster(_GUIDE, refiner.guide)
     )
     return replace(networks, scout=replace(scout, network=_halved(scout.network)), refiner=refiner)
 

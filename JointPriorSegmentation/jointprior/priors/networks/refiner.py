@@ -40,11 +40,16 @@ _SHARP_ENOUGH = 1.3  # An overview at most this much coarser than the frame serv
 
 @dataclass(frozen=True, eq=False)
 class Refiner:
-    network: UNet
+    members: tuple[UNet, ...]
+    """Networks of one plan, trained apart, so that they make different errors."""
     spacing: Array
     """Of its voxels, in the model's millimetres."""
     guide: Raster
     """Over the frame: a soft mask of each mean shape, then the coordinates."""
+
+    @property
+    def network(self) -> UNet:
+        return self.members[0]
 
     @cached_property
     def body(self) -> Array:
@@ -78,14 +83,18 @@ class Refiner:
         return Picture.of(image, transform(frame, self.body))
 
     def look(self, picture: Picture, pose: Array, phase: int = 0) -> Belief:
-        """Say where the structures are, given that they lie about as `pose` has them."""
+        """Say where the structures are, given that they lie about as `pose` has them.
+
+        Each `phase` is another member's turn.
+        """
         frame = self.frame(pose, picture.image.spacing)
         steps = frame[:-1, :-1] * self.spacing
         native = native_steps(steps, picture.image)
         region = transform(frame, self.guide.corners())
         steps = steps if native is None else native
         matrix, shape = covering(self.network, steps, picture.image, region, phase)
-        return look(self.network, picture, matrix, shape, self.guide_for(frame, matrix, shape))
+        member = self.members[phase % len(self.members)]
+        return look(member, picture, matrix, shape, self.guide_for(frame, matrix, shape))
 
     def guide_for(self, frame: Array, matrix: Array, shape: tuple[int, ...]) -> Array:
         to_guide = np.linalg.solve(frame @ self.guide.matrix, matrix @ cell_matrix(self.network))
@@ -106,17 +115,16 @@ def plan_refiner(course: Course, means: Sequence[Raster], earlier: Refiner | Non
     widths = _WIDTHS[ndim] if len(means) <= _FEW_STRUCTURES else _WIDER[ndim]
     network = UNet.untrained(spacing, widths, len(means) + ndim, len(means) + 1, seed=1)
     network.start_from_guides(*_FIRST_ODDS)
-    if earlier is not None:
-        network, spacing = earlier.network, earlier.spacing
+    members, spacing = (earlier.members, earlier.spacing) if earlier else ((network,), spacing)
 
-    lattice = Raster.covering(region, 0.0, spacing * network.block)
+    lattice = Raster.covering(region, 0.0, spacing * members[0].block)
     points = lattice.points()
     masks = [2 * expit(-mean.sample_distance(points) / (_GUIDE_REACH * size)) for mean in means]
     places = 2 * (points - region.mean(axis=1, keepdims=True)) / np.ptp(region, axis=1)[:, None]
     guide = np.vstack([*masks, places]).T.reshape(*lattice.shape, -1)
     # Rounding keeps the masks' far tails clear of denormal numbers.
     return Refiner(
-        network, spacing, lattice.holding(np.round(guide, 3).astype(np.float32, order="C"))
+        members, spacing, lattice.holding(np.round(guide, 3).astype(np.float32, order="C"))
     )
 
 

@@ -12,7 +12,7 @@ from ...cores import made_aside
 from ...imaging.arrays import Array
 from ...imaging.scan import fine_axes
 from ...learning.fitting import Batch, fit
-from ...progress import Task, finish
+from ...progress import Task, finish, portion
 from ..model import Model
 from ..shape_fit import core
 from ..variants import FEWEST_REAL
@@ -77,7 +77,9 @@ def taught(
     pace: float = 1.0,
 ) -> Task[Networks]:
     """Take `steps` of the scout and of the refiner. A case is drawn as often as it is numbered."""
-    scout_steps, refiner_steps = (max(round(each), 1) for each in steps)
+    count = len(networks.refiner.members)
+    scout_steps, member_steps = (max(round(each), 1) for each in steps / (1, count))
+    refiner_steps = count * member_steps
     work = networks, course, list(numbers), scout_steps, refiner_steps, pace
     items = (
         made_aside(_batches_then_scout, *work)
@@ -85,8 +87,11 @@ def taught(
         else _batches_then_scout(*work)
     )
     batches = cast("Iterator[Batch]", items)
-    task = fit(networks.refiner.network, batches, refiner_steps, "Training the networks", pace)
-    refiner = replace(networks.refiner, network=(yield from task))
+    members = []
+    for number, member in enumerate(networks.refiner.members):
+        task = fit(member, batches, member_steps, "Training the networks", pace)
+        members.append((yield from portion(task, number / count, (number + 1) / count)))
+    refiner = replace(networks.refiner, members=tuple(members))
     (scout,) = cast("Iterator[Scout]", items)
     return replace(networks, scout=scout, refiner=refiner)
 
