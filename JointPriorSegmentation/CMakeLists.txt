@@ -196,6 +196,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/phantoms/deep_brain.py
   jointprior/phantoms/seeds.py
   jointprior/phantoms/synthetic.py
+  jointprior/pieces.py
   jointprior/priors/__init__.py
   jointprior/priors/alignment.py
   jointprior/priors/appearance/__init__.py
@@ -216,6 +217,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/priors/networks/evidence.py
   jointprior/priors/networks/finding.py
   jointprior/priors/networks/greys.py
+  jointprior/priors/networks/habit.py
   jointprior/priors/networks/hypotheses.py
   jointprior/priors/networks/lessons.py
   jointprior/priors/networks/networks.py
@@ -226,6 +228,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/priors/networks/variation.py
   jointprior/priors/networks/views.py
   jointprior/priors/opinions.py
+  jointprior/priors/partings.py
   jointprior/priors/placement.py
   jointprior/priors/pose.py
   jointprior/priors/posed_shape.py
@@ -277,6 +280,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/training/__init__.py
   jointprior/training/checks.py
   jointprior/training/effort.py
+  jointprior/training/exam.py
   jointprior/training/modelling.py
   jointprior/training/prior.py
   jointprior/training/rounding.py
@@ -293,7 +297,6 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/validation/sections.py
   jointprior/validation/shape_quality.py
   jointprior/validation/sizes.py
-  jointprior/validation/spreading.py
   jointprior/validation/study.py
   jointprior/validation/suspects.py
   jointprior/validation/trial.py

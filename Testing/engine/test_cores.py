@@ -1,66 +1,82 @@
 """A second core changes the time that training takes, and nothing else."""
 
 import os
+import time
+from functools import partial
 
 import pytest
 
 import jointprior as jp
-from jointprior import cores
-from jointprior.priors.networks import teaching
-from jointprior.training import effort
+from jointprior import pieces
+from jointprior.training import effort, schooling
 
 
-def process_ids(count, dies_at=None, parent=None):
-    for number in range(count):
-        if number == dies_at and os.getpid() != parent:
-            os._exit(3)
-        yield number, os.getpid()
+def process_id(number, dies_unless_in=None):
+    yield jp.Progress(0.5, "Working")
+    if dies_unless_in not in (None, os.getpid()):
+        os._exit(3)
+    return number, os.getpid()
 
 
 def failing():
-    yield 1
+    yield jp.Progress(0, "Working")
     raise jp.JointPriorError("The cause.")
+
+
+def endless(path):
+    path.with_suffix(".draft").write_text(str(os.getpid()))
+    path.with_suffix(".draft").rename(path)
+    while True:
+        yield jp.Progress(0, "Working")
+        time.sleep(0.01)
+
+
+def done(work, on_progress=None):
+    return jp.finish(pieces.on_all_cores(work, [1] * len(work)), on_progress)
 
 
 @pytest.fixture
 def two_cores(monkeypatch):
-    monkeypatch.setattr(cores, "core_count", lambda: 2)
+    monkeypatch.setattr(pieces, "core_count", lambda: 2)
 
 
-def test_items_come_in_order_from_another_process(two_cores):
-    numbers, makers = zip(*cores.made_aside(process_ids, 100), strict=True)
-    assert numbers == tuple(range(100))
-    assert os.getpid() not in makers
+def test_values_come_in_order_from_both_processes(two_cores):
+    seen = []
+    values = done([partial(process_id, k) for k in range(5)], seen.append)
+    numbers, makers = zip(*values, strict=True)
+    assert numbers == (0, 1, 2, 3, 4)
+    assert makers[0] == os.getpid() != makers[1]
+    assert [each.fraction for each in seen] == sorted(each.fraction for each in seen)
 
 
-def test_a_process_that_dies_loses_no_item(two_cores):
-    numbers, makers = zip(*cores.made_aside(process_ids, 100, 70, os.getpid()), strict=True)
-    assert numbers == tuple(range(100))
-    assert makers[0] != makers[-1] == os.getpid()
+def test_a_process_that_dies_loses_no_piece(two_cores):
+    values = done([partial(process_id, k, os.getpid()) for k in range(3)])
+    assert values == [(k, os.getpid()) for k in range(3)]
 
 
 def test_an_error_keeps_its_kind_and_cause(two_cores):
     with pytest.raises(jp.JointPriorError, match="The cause"):
-        list(cores.made_aside(failing))
+        done([partial(process_id, 0), failing])
 
 
 @pytest.mark.skipif(os.name == "nt", reason="There, signal 0 is Ctrl+C.")
-def test_work_that_is_cancelled_leaves_no_process(two_cores):
-    items = cores.made_aside(process_ids, 10**9)
-    _, maker = next(items)
-    items.close()
+def test_work_that_is_cancelled_leaves_no_process(two_cores, tmp_path):
+    path = tmp_path / "id"
+    task = pieces.on_all_cores([partial(process_id, 0), partial(endless, path)], [1, 1])
+    while not path.exists():
+        next(task)
+    task.close()
     with pytest.raises(ProcessLookupError):
-        os.kill(maker, 0)
+        os.kill(int(path.read_text()), 0)
 
 
 def test_the_cores_can_be_limited(monkeypatch):
     monkeypatch.setenv("JOINTPRIOR_CORES", "1")
-    assert {maker for _, maker in cores.made_aside(process_ids, 3)} == {os.getpid()}
+    assert {maker for _, maker in done([partial(process_id, 0)] * 3)} == {os.getpid()}
 
 
 def test_a_prior_is_the_same_on_one_core_and_on_two(two_cores, slices, monkeypatch):
-    monkeypatch.setitem(effort._WORK, "quick", {2: effort.Work(7, 9, 0.1, 1)})
-    cases = slices[:2]
-    alone = jp.train(cases, effort="quick")
-    monkeypatch.setattr(teaching, "_FEW_STEPS", 0)
-    assert jp.train(cases, effort="quick").to_bytes() == alone.to_bytes()
+    monkeypatch.setitem(effort._WORK, "quick", {2: effort.Work(7, 9, 2, 0.1, 1)})
+    alone = jp.train(slices[:3], effort="quick")
+    monkeypatch.setattr(schooling, "_FEW_STEPS", 0)
+    assert jp.train(slices[:3], effort="quick").to_bytes() == alone.to_bytes()

@@ -31,7 +31,7 @@ def test_teaching_takes_several_cases_goes_on_from_the_networks_and_forgets_none
     messages = []
     taught = finish(add_case_steps(from_one, *slices[1:4]), lambda p: messages.append(p.message))
     assert taught.case_count == 4
-    assert 0 < messages.count("Training the networks") < effort.work_of("quick", 2).refiner_steps
+    assert 0 < messages.count("Training the networks") < effort.work_of("quick", 2).member_steps
     before, after = (model_of(p).networks.refiner.network.weights for p in (from_one, taught))
     assert 0.8 < np.corrcoef(before["down0"].ravel(), after["down0"].ravel())[0, 1] < 1
     for case in slices[0], slices[3]:

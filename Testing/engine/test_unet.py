@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from jointprior import finish
-from jointprior.learning.fitting import IGNORED, Batch, fit, loss_and_error
+from jointprior.learning.fitting import IGNORED, Batch, fit, loss_and_error, schedule
 from jointprior.learning.sheets import Sheet
 from jointprior.learning.unet import Pass, UNet
 
@@ -93,7 +93,7 @@ def test_it_learns_to_tell_discs_in_noise():
             yield Batch(images, np.zeros((4, 16, 16, 0), "f4"), discs.astype("u1"))
 
     untrained = UNet.untrained(np.ones(2), (8, 16), guides=0, classes=2)
-    network = finish(fit(untrained, batches(), 120, ""))
+    network = finish(fit(untrained, batches(), schedule(120)))
     images, guides, discs = next(batches())
     found = network.probabilities(images[0], guides[0]).argmax(axis=-1)
     assert 2 * (found & discs[0]).sum() / (found.sum() + discs[0].sum()) > 0.9

@@ -9,9 +9,9 @@ SOURCE = ROOT / "JointPriorSegmentation"
 ENGINE = SOURCE / "jointprior"
 # A room may import only from those before it.
 ROOMS = [
-    *("errors", "cautions", "cores", "progress", "settings", "imaging", "inputs", "levelset"),
-    *("registration", "learning", "priors", "mixtures", "files", "training", "terms", "methods"),
-    *("running", "phantoms", "validation", "__init__", "cli", "__main__"),
+    *("errors", "cautions", "cores", "progress", "pieces", "settings", "imaging", "inputs"),
+    *("levelset", "registration", "learning", "priors", "mixtures", "files", "training", "terms"),
+    *("methods", "running", "phantoms", "validation", "__init__", "cli", "__main__"),
 ]
 KNOWS_ONLY = {
     "registration": {"errors", "progress", "imaging"},

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from jointprior import JointPriorError
+from jointprior.cores import ONE_THREAD
 from jointprior.progress import Progress, Task
 
 T = TypeVar("T")
@@ -23,10 +24,6 @@ T = TypeVar("T")
 REQUEST, PROGRESS, ANSWER = "request", "progress", "answer"
 _LOG = "log"
 _ROOT = Path(__file__).resolve().parents[2]
-# On a busy machine, threads that wait for each other cost several times the work.
-_ONE_THREAD = dict.fromkeys(
-    ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
 _POLL_SECONDS = 0.005  # Keeps a script that only waits from spinning.
 _PATIENCE_SECONDS = 2  # for a process to end by itself, before it is killed
 _LEAST_FRACTION = 0.05  # Sooner than this, the pace says little of the time left.
@@ -64,7 +61,7 @@ def _launch(folder: Path) -> subprocess.Popen[bytes]:
         # Inside Slicer, the executable is PythonSlicer.
         return subprocess.Popen(
             [sys.executable, "-m", str(__package__), str(folder)],
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": paths},
+            env={**os.environ, **ONE_THREAD, "PYTHONPATH": paths},
             cwd=_ROOT,
             stdin=subprocess.PIPE,
             stdout=log,

@@ -14,8 +14,7 @@ from contextlib import AbstractContextManager, ExitStack
 from multiprocessing.connection import wait as wait_for
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
+from ..cores import one_thread
 from ..errors import JointPriorError
 
 T = TypeVar("T")
@@ -29,15 +28,10 @@ _MOST_TRIES = 2
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """Keep linear algebra on one thread, from now until the returned context ends.
-
-    Sums then come out the same in every process. The engine's matrices are small, and on a busy
-    machine threads that wait for each other cost several times the work.
-    """
-    # threadpoolctl cannot reach macOS's Accelerate, but processes started from here obey this.
+    """Do `one_thread`, also for the processes that are started from here."""
+    # threadpoolctl cannot reach macOS's Accelerate, but those processes obey this.
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
-    limit: AbstractContextManager[object] = threadpool_limits(1, "blas")
-    return limit
+    return one_thread()
 
 
 def in_processes(calls: Sequence[Callable[[], T]], count: int) -> Ends[T]:

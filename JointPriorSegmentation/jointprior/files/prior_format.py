@@ -23,6 +23,7 @@ from ..priors.cases import Crop, Overview
 from ..priors.locator import Locator
 from ..priors.model import Model
 from ..priors.neighbors import Landmarks, Neighbors, Pair
+from ..priors.networks.habit import Habit
 from ..priors.networks.networks import Networks
 from ..priors.networks.refiner import Refiner
 from ..priors.networks.scout import Scout
@@ -157,12 +158,16 @@ _UNET = Record(
     kernels=Numbers("i", "levels space"),
     weights=Table(_Layer("f", "...")),
 )
+_HABIT = Record(Habit, linear=_ROTATION, center=_VECTOR, box=Numbers("f", "2 4"), wander=_REAL)
 _NETWORKS = Record(
     Networks,
     "lattice",
-    scout=Record(Scout, network=_UNET, spacing=_VECTOR, extent=_REAL),
+    scout=Record(Scout, network=_UNET, spacing=_VECTOR, extent=_REAL, habit=Maybe(_HABIT)),
     refiner=Record(
-        Refiner, members=Many(_UNET), spacing=_VECTOR, guide=_raster(Numbers("f", "*lattice guides"))
+        Refiner,
+        members=Many(_UNET),
+        spacing=_VECTOR,
+        guide=_raster(Numbers("f", "*lattice guides")),
     ),
     symmetries=Many(
         Record(
@@ -179,6 +184,7 @@ _RECORD = Record(
     sides=Numbers("f", "seen"),
     in_pieces=Numbers("b", "structures"),
     most_cut=Numbers("f", "structures"),
+    parted=Numbers("i", "partings 2"),
 )
 
 

@@ -64,18 +64,20 @@ def loss_and_error(logits: Array, labels: Array) -> tuple[float, Array]:
     return float(loss), error.reshape(logits.shape)
 
 
-def fit(
-    network: UNet, batches: Iterator[Batch], steps: int, message: str, pace: float = 1.0
-) -> Task[UNet]:
-    """Return the network after `steps` more batches. `pace` scales the learning rate."""
+def schedule(steps: int) -> Array:
+    """Return the pace of each step: 1 at first, and then falling toward 0."""
+    return np.minimum((1 - np.arange(steps) / steps) / (1 - _HELD), 1)
+
+
+def fit(network: UNet, batches: Iterator[Batch], paces: Array) -> Task[UNet]:
+    """Return the network after one more batch for each pace, which scales the learning rate."""
     network = replace(network, weights={k: v.copy() for k, v in network.weights.items()})
     optimiser = _Optimiser(network.weights)
-    for step, batch in zip(range(steps), batches, strict=False):
-        yield Progress(step / steps, message)
+    for step, (pace, batch) in enumerate(zip(paces.tolist(), batches, strict=False)):
+        yield Progress(step / len(paces), "Training the networks")
         through = Pass(network, batch.images, batch.guides)
         _, error = loss_and_error(through.logits, network.like_logits(batch.labels))
-        schedule = min((step + 1) / _WARM_UP, 1, (1 - step / steps) / (1 - _HELD))
-        optimiser.step(through.slopes(error), pace * schedule)
+        optimiser.step(through.slopes(error), pace * min((step + 1) / _WARM_UP, 1))
     return network
 
 

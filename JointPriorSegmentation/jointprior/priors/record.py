@@ -12,6 +12,7 @@ from ..imaging.arrays import Array
 from ..imaging.raster import Raster
 from ..imaging.scan import fine_axes
 from .cases import Crop
+from .partings import parted_pairs
 
 _WHOLE = 0.99  # The share in its largest piece, of a structure that is in one.
 _TYPICAL_DICE = 0.85  # It counts as one case.
@@ -33,6 +34,8 @@ class TrainingRecord:
     """Whether each structure comes in several pieces, in some of the cases."""
     most_cut: Array
     """Each structure's largest `cut_share`."""
+    parted: Array
+    """The classes (pair, 2) that the cases part at a slice."""
 
     @classmethod
     def of(cls, cases: Sequence[Crop], effort: str) -> TrainingRecord:
@@ -44,6 +47,7 @@ class TrainingRecord:
             np.array([longest_side((case.overview or case).labels) for case in cases]),
             np.mean([_in_pieces(case) for case in cases], axis=0) > _SOME,
             np.max([_cut_shares(case) for case in cases], axis=0),
+            parted_pairs(cases),
         )
 
     def expected_dice(self, index: int) -> float | None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..imaging.raster import Raster
 from ..inputs import Structure
+from ..pieces import Piece
 from ..priors.alignment import Alignment, align
 from ..priors.appearance.learning import learn_appearance, with_more_voters
 from ..priors.cases import Crop
@@ -24,26 +26,33 @@ from .effort import work_of
 _OUTGROWN = 1.7  # The voters' perceptron is trained anew at this many times its own cases.
 
 
-def modelled(
+class Draft(NamedTuple):
+    model: Model
+    """Without voters or networks."""
+    voters: Piece | None
+    """Learns its `Appearance`, if it is to have one."""
+
+
+def drafted(
     structures: tuple[Structure, ...],
     real: Sequence[Crop],
     effort: str,
     *,
     appearance: bool,
     earlier: Model | None = None,
-) -> Task[Model]:
-    """Return a model with no networks. It keeps the frame of one that is `earlier`."""
-    cases, share = with_variants(real), 0.3 if appearance else 1.0
+) -> Task[Draft]:
+    """A draft keeps the frame of a model that is `earlier`."""
+    cases = with_variants(real)
     frame = (list(earlier.poses), earlier.shapes[0].mean.spacing) if earlier else ((), None)
-    alignment = yield from portion(align(cases, *frame), 0, 0.5 * share)
+    alignment = yield from portion(align(cases, *frame), 0, 0.5)
     lattices, means = [], []
     for index in range(len(structures)):
-        yield Progress(0.5 * share, "Averaging the shapes")
+        yield Progress(0.5, "Averaging the shapes")
         lattices.append(alignment.lattice(index))
         coarse = alignment.lattice(index, coarseness=2)
         mean = coarse.holding(alignment.aligned(index, coarse).mean(axis=0))
         means.append(mean.warped(np.eye(coarse.ndim + 1), lattices[-1]))
-    yield Progress(0.55 * share, "Averaging the images")
+    yield Progress(0.55, "Averaging the images")
     locator = learn_locator(cases, alignment, means)
     images = []
     if locator.template is not None:
@@ -53,13 +62,11 @@ def modelled(
 
     shapes = []
     for index, (lattice, poses) in enumerate(zip(lattices, alignment.local_poses, strict=True)):
-        yield Progress(
-            (0.6 + 0.3 * index / len(means)) * share, f"Modelling {structures[index].name}"
-        )
+        yield Progress(0.6 + 0.3 * index / len(means), f"Modelling {structures[index].name}")
         posed = [(images[k], poses[k]) for k in alignment.having[index]] if images else None
         shapes.append(learn_shape(lattice, alignment.aligned(index, lattice), posed))
     task = learn_neighbors([shape.mean for shape in shapes], alignment)
-    neighbors = yield from portion(task, 0.9 * share, share)
+    neighbors = yield from portion(task, 0.9, 1)
     model = Model(
         structures,
         tuple(real),
@@ -71,17 +78,17 @@ def modelled(
         TrainingRecord.of(real, effort),
     )
     if not appearance or not images:
-        return model
-    return (yield from portion(_with_voters(model, cases, images, alignment, earlier), share, 1))
+        return Draft(model, None)
+    return Draft(model, _voters(model, cases, images, alignment, earlier))
 
 
-def _with_voters(
+def _voters(
     model: Model,
     cases: Sequence[Crop],
     images: Sequence[Raster],
     alignment: Alignment,
     earlier: Model | None,
-) -> Task[Model]:
+) -> Piece:
     known = earlier.appearance if earlier else None
     all_real = known and earlier and len(known.atlases.images) == len(earlier.cases)
     if (
@@ -90,8 +97,6 @@ def _with_voters(
         and len(cases) == len(model.cases)
         and not known.is_outgrown(len(cases) / _OUTGROWN)
     ):
-        task = with_more_voters(known, cases, images, alignment)
-    else:
-        work = work_of(model.record.effort, len(alignment.spacing)).perceptron
-        task = learn_appearance(cases, images, alignment, model.locator, model.shapes, work)
-    return replace(model, appearance=(yield from task))
+        return partial(with_more_voters, known, cases, images, alignment)
+    work = work_of(model.record.effort, len(alignment.spacing)).perceptron
+    return partial(learn_appearance, cases, images, alignment, model.locator, model.shapes, work)

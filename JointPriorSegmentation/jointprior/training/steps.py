@@ -16,8 +16,8 @@ from ..priors.cases import Crop, store
 from ..priors.model import Model
 from ..progress import Progress, Task, finish, portion
 from .checks import case_troubles, set_troubles
-from .effort import USUAL_EFFORT, checked_effort, work_of
-from .modelling import modelled
+from .effort import USUAL_EFFORT, checked_effort
+from .modelling import drafted
 from .prior import Prior, model_of
 from .rounding import rounded
 from .schooling import schooled, schooled_further
@@ -143,12 +143,11 @@ class _Intake:
 def _learned(
     structures: tuple[Structure, ...], cases: Sequence[Crop], effort: str, appearance: bool
 ) -> Task[Model]:
-    work = work_of(effort, cases[0].labels.ndim)
-    share = 0.9 if not (appearance and work.refiner_steps) else 0.3 if effort == "quick" else 0.15
-    model = yield from portion(modelled(structures, cases, effort, appearance=appearance), 0, share)
-    if model.appearance is None:
-        return model
-    return (yield from portion(schooled(model, work), share, 1))
+    share = (0.3 if effort == "quick" else 0.06) if appearance and cases[0].overview else 1.0
+    draft = yield from portion(drafted(structures, cases, effort, appearance=appearance), 0, share)
+    if draft.voters is None:
+        return draft.model
+    return (yield from portion(schooled(draft.model, draft.voters), share, 1))
 
 
 def _taught(earlier: Model, cases: Sequence[Crop]) -> Task[Model]:
@@ -156,15 +155,15 @@ def _taught(earlier: Model, cases: Sequence[Crop]) -> Task[Model]:
     if earlier.appearance is None and all(case.overview for case in cases):
         model = yield from _learned(earlier.structures, cases, effort, appearance=True)
         return replace(model, defaults=earlier.defaults)
-    share = 0.2 if earlier.networks else 1.0
-    task = modelled(earlier.structures, cases, effort, appearance=True, earlier=earlier)
-    model = yield from portion(task, 0, share)
+    task = drafted(earlier.structures, cases, effort, appearance=True, earlier=earlier)
+    model, voters = yield from portion(task, 0, 0.3)
     model = replace(model, record=replace(model.record, left_out=earlier.record.left_out))
-    if earlier.networks is None:
+    if voters is None:
         return model
-    work = work_of(effort, cases[0].labels.ndim)
-    task = schooled_further(model, earlier.networks, len(earlier.cases), work)
-    return (yield from portion(task, share, 1))
+    if earlier.networks is None:
+        return replace(model, appearance=(yield from portion(voters(), 0.3, 1)))
+    lessons = schooled_further(model, voters, earlier.networks, len(earlier.cases))
+    return (yield from portion(lessons, 0.3, 1))
 
 
 def _checked(structures: Sequence[Structure | int]) -> tuple[Structure, ...]:

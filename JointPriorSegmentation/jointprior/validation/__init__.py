@@ -1,10 +1,10 @@
 """How well a prior does on cases that it has not seen."""
 
+from ..pieces import Piece, Spread, in_turn
 from .metrics import SCORE_TITLES, Scores, compare
 from .outcome import Row, Validation
 from .report import report_page
 from .sizes import sizes_of, training_sizes
-from .spreading import Piece, Spread, in_turn
 from .study import validate_steps, whole_trainings
 from .suspects import ODD_SCORE
 

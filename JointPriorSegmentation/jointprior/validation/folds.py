@@ -13,6 +13,7 @@ from ..imaging.arrays import Array
 from ..imaging.scan import Scan
 from ..imaging.volume import Volume, resampled
 from ..inputs import Case, Structure
+from ..pieces import part
 from ..priors.cases import store
 from ..progress import Task, portion
 from ..running.result import Measurement, measure
@@ -22,7 +23,6 @@ from .metrics import compare
 from .outcome import Row, Section
 from .sections import section_of
 from .shape_quality import rebuilding_errors
-from .spreading import part
 from .trial import Fold, Trials, converge, where_labelled
 
 _DOUBTS = {"doubt", "unlike", "ambiguous", "mirrored", "vanished", "absent"}

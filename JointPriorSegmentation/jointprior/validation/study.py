@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import JointPriorError
 from ..inputs import Case, Structure
 from ..methods import method_named
+from ..pieces import Piece, Spread, in_turn
 from ..progress import Task, portion
 from ..training.effort import USUAL_EFFORT
 from ..training.prior import model_of
@@ -17,7 +18,6 @@ from ..training.steps import train_steps
 from .folds import HeldOut, held_out
 from .outcome import Validation
 from .shape_quality import model_quality
-from .spreading import Piece, Spread, in_turn
 from .suspects import outliers_among
 from .trial import Fold, Trials, split
 from .tuning import TUNING_TRAININGS, check_tunable, tuned, tuning_pieces

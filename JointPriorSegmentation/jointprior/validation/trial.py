@@ -14,13 +14,13 @@ from ..imaging.volume import Volume, resampled
 from ..inputs import Case, Structure
 from ..methods import method_named
 from ..phantoms.seeds import centre_seeds
+from ..pieces import part
 from ..progress import Progress, Task, portion
 from ..running.run import Run
 from ..running.segmenting import start_steps
 from ..training.prior import Prior
 from ..training.steps import train_steps
 from .metrics import compare
-from .spreading import part
 
 Fold = tuple[list[int], list[int]]
 """The cases that train, and those that are held out."""

@@ -11,9 +11,9 @@ from ..errors import JointPriorError
 from ..imaging.arrays import Array
 from ..levelset.evolution import BALANCE
 from ..methods import method_named
+from ..pieces import Piece
 from ..terms.smoothness import SMOOTHNESS
 from .outcome import Tuning
-from .spreading import Piece
 from .trial import Fold, Trials, split
 
 _FOLDS = 3  # Outer, and inner. The trainings grow with its square.

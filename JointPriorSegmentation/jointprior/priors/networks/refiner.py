@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,8 +23,8 @@ from .plans import Course, patch_shape
 from .views import cell_matrix, covering, lattice_points, look, native_steps, on_voxels, unstrained
 
 _WIDTHS = {2: (16, 32, 48, 64), 3: (16, 32, 48)}  # channels, by level
-_WIDER = {2: (32, 32, 48, 64), 3: (32, 48, 64)}  # The same, for more than a few structures.
-_FEW_STRUCTURES = 4  # More need the wider network, which takes twice the time.
+_WIDER = {2: (32, 32, 48, 64), 3: (32, 48, 64)}
+_FEW_STRUCTURES = 4  # More need the wider network, which takes twice the time. So does a volume.
 # The gain and the bias of the untrained logits, which say that the structures are their means.
 _FIRST_ODDS = (6.0, -7.0)
 _MOST_VOXELS = {2: 12_000, 3: 1_200_000}  # in the frame
@@ -63,7 +63,13 @@ class Refiner:
 
     @property
     def is_wide(self) -> bool:
-        return int(self.guide.values.shape[-1]) - len(self.spacing) > _FEW_STRUCTURES
+        return _needs_width(self.spacing, self.guide.values.shape[-1] - len(self.spacing))
+
+    def seen_by(self, member: int) -> Refiner:
+        """Return the refiner as a member is taught it, which may be without the mean shapes."""
+        if _is_guided(self.spacing, member):
+            return self
+        return replace(self, guide=self.guide.holding(np.zeros_like(self.guide.values)))
 
     def frame(self, pose: Array, spacing: Array) -> Array:
         """Return a pose without its strain, which would tell the network the answer."""
@@ -102,9 +108,33 @@ class Refiner:
         return interpolate(self.guide.values, lattice_points(to_guide, cells))
 
 
-def plan_refiner(course: Course, means: Sequence[Raster], earlier: Refiner | None) -> Refiner:
-    """Lay the frame around the mean shapes. An `earlier` refiner keeps its network."""
-    free, ndim = fine_axes(course.spacing), len(course.spacing)
+def _needs_width(spacing: Array, structure_count: int) -> bool:
+    return bool(structure_count > _FEW_STRUCTURES or fine_axes(spacing).sum() == 3)
+
+
+def _is_guided(spacing: Array, member: int) -> bool:
+    """In a picture, every other member learns without the shapes, so as not to just echo a pose."""
+    return len(spacing) == 3 or member % 2 == 0
+
+
+def _untrained(spacing: Array, structure_count: int, member: int) -> UNet:
+    ndim = len(spacing)
+    widths = (_WIDER if _needs_width(spacing, structure_count) else _WIDTHS)[ndim]
+    network = UNet.untrained(
+        spacing, widths, structure_count + ndim, structure_count + 1, seed=1 + member
+    )
+    if _is_guided(spacing, member):
+        network.start_from_guides(*_FIRST_ODDS)
+    else:
+        network.weights["guide"][:] = 0
+    return network
+
+
+def plan_refiner(
+    course: Course, means: Sequence[Raster], count: int, earlier: Refiner | None
+) -> Refiner:
+    """Lay the frame around the mean shapes. An `earlier` refiner keeps its members."""
+    free = fine_axes(course.spacing)
     flat = int(free.sum())
     size = float(np.exp(np.log(np.ptp(course.region, axis=1)[free]).mean()))
     margin = np.maximum(_MARGIN[flat] * size, _LEAST_MARGIN * course.spacing.min())
@@ -112,10 +142,10 @@ def plan_refiner(course: Course, means: Sequence[Raster], earlier: Refiner | Non
     region = course.region + np.outer(margin, [-1, 1])
     spacing = course.spacing.copy()
     spacing[free] = Raster.affordable(region[free], 0.0, spacing[free], _MOST_VOXELS[flat]).spacing
-    widths = _WIDTHS[ndim] if len(means) <= _FEW_STRUCTURES else _WIDER[ndim]
-    network = UNet.untrained(spacing, widths, len(means) + ndim, len(means) + 1, seed=1)
-    network.start_from_guides(*_FIRST_ODDS)
-    members, spacing = (earlier.members, earlier.spacing) if earlier else ((network,), spacing)
+    if earlier is None:
+        members = tuple(_untrained(spacing, len(means), member) for member in range(count))
+    else:
+        members, spacing = earlier.members, earlier.spacing
 
     lattice = Raster.covering(region, 0.0, spacing * members[0].block)
     points = lattice.points()

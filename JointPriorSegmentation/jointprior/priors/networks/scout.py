@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from ...learning.augmentation import random_linear
 from ...learning.fitting import Batch
 from ...learning.unet import UNet
 from ...registration.affine import scale_of
+from ..variants import FEWEST_REAL
 from .belief import Belief
 from .greys import Picture, softened
+from .habit import Habit
 from .lessons import Lesson
 from .plans import Course, patch_shape
 from .views import covering, look, on_voxels, unstrained
@@ -38,6 +40,8 @@ class Scout:
     """Of its voxels, in a scan of the usual extent."""
     extent: float
     """The usual side of a scan in millimetres, or 0 if structures do not grow with it."""
+    habit: Habit | None = None
+    """For pictures only. How a volume is framed says little."""
 
     def zoom(self, image: Raster) -> float:
         """Return how much larger than the model's the structures in a whole scan should be."""
@@ -66,13 +70,18 @@ def plan_scout(course: Course, classes: int) -> Scout:
     extents = np.array([_extent(scan) for scan in scans])
     sizes = np.log([scale_of(pose) for pose in course.poses])
     relative = (sizes - np.log(extents)).std() < _CLEARLY_STEADIER * sizes.std() - 0.02
+    relative |= len(scans) < FEWEST_REAL and scans[0].ndim == 2
     extent = float(np.exp(np.mean(np.log(extents) - sizes))) if relative else 0.0
     free, ndim = fine_axes(course.spacing), int(fine_axes(course.spacing).sum())
     across = np.exp(np.log(np.ptp(course.region, axis=1)[free]).mean()) / _ACROSS[ndim]
     whole = (extent or float(np.median(extents))) / _MOST_VOXELS[ndim] ** (1 / ndim)
     spacing = np.maximum(course.spacing, max(across, whole, 1.5 * course.spacing.min()) * free)
     widths = _WIDTHS[len(spacing)] + (48,) * (not free.all())
-    return Scout(UNet.untrained(spacing, widths, 0, classes), spacing, extent)
+    scout = Scout(UNet.untrained(spacing, widths, 0, classes), spacing, extent)
+    if len(spacing) == 3:
+        return scout
+    zooms = [scout.zoom(scan) for scan in scans]
+    return replace(scout, habit=Habit.of(scans, zooms, course.poses, course.region))
 
 
 def scout_lessons(scout: Scout, course: Course) -> list[Lesson]:

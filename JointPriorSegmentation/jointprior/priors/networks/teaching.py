@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import cast
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ...cores import made_aside
-from ...imaging.arrays import Array
 from ...imaging.scan import fine_axes
-from ...learning.fitting import Batch, fit
-from ...progress import Task, finish, portion
+from ...learning.fitting import Batch, fit, schedule
+from ...learning.unet import UNet
+from ...progress import Task, portion
 from ..model import Model
 from ..shape_fit import core
 from ..variants import FEWEST_REAL
+from .lessons import Lesson
 from .networks import Networks
 from .plans import Course
-from .refiner import plan_refiner, refiner_batches, refiner_lessons
+from .refiner import Refiner, plan_refiner, refiner_batches, refiner_lessons
 from .scout import Scout, plan_scout, scout_batches, scout_lessons
 from .variation import shading, shape_moves, symmetries
 
@@ -29,7 +31,8 @@ _AGAINST_MEMORY = 0.9  # The least strength where each voxel will be seen hundre
 _SMALL_VOXELS = 150_000  # In the structures' box, for that to happen.
 # A large volume's voxels are seen too seldom to spend steps on shading that no case has, as in CT.
 _FULL_SHADING = 0.2  # Of `shading`, as in ultrasound: scans with this much get the full strength.
-_FEW_STEPS = 300  # Of the refiner: up to these, a second process takes too long to start.
+_BEFORE_EXAM = 0.3  # The share of the steps from which the late cases are kept.
+_COOLING = 0.07  # The further share in which a copy settles for the exam.
 
 
 def course_of(model: Model) -> Course:
@@ -58,62 +61,66 @@ def course_of(model: Model) -> Course:
     )
 
 
-def planned(model: Model, course: Course, earlier: Networks | None = None) -> Networks:
+def planned(model: Model, course: Course, members: int, earlier: Networks | None) -> Networks:
     """Return untrained networks, or `earlier` ones with their frame laid over the model."""
     scout = plan_scout(course, len(model.shapes) + 1)
     if earlier is not None:
-        scout = replace(earlier.scout, extent=scout.extent)
-    refiner = plan_refiner(
-        course, [s.mean for s in model.shapes], earlier.refiner if earlier else None
-    )
+        scout = replace(scout, network=earlier.scout.network, spacing=earlier.scout.spacing)
+    means = [shape.mean for shape in model.shapes]
+    refiner = plan_refiner(course, means, members, earlier.refiner if earlier else None)
     return Networks(scout, refiner, tuple(course.symmetries))
 
 
-def taught(
-    networks: Networks,
-    course: Course,
-    numbers: Sequence[int],
-    steps: Array,
-    pace: float = 1.0,
-) -> Task[Networks]:
-    """Take `steps` of the scout and of the refiner. A case is drawn as often as it is numbered."""
-    count = len(networks.refiner.members)
-    scout_steps, member_steps = (max(round(each), 1) for each in steps / (1, count))
-    refiner_steps = count * member_steps
-    work = networks, course, list(numbers), scout_steps, refiner_steps, pace
-    items = (
-        made_aside(_batches_then_scout, *work)
-        if refiner_steps > _FEW_STEPS
-        else _batches_then_scout(*work)
-    )
-    batches = cast("Iterator[Batch]", items)
-    members = []
-    for number, member in enumerate(networks.refiner.members):
-        task = fit(member, batches, member_steps, "Training the networks", pace)
-        members.append((yield from portion(task, number / count, (number + 1) / count)))
-    refiner = replace(networks.refiner, members=tuple(members))
-    (scout,) = cast("Iterator[Scout]", items)
-    return replace(networks, scout=scout, refiner=refiner)
+class Syllabus(NamedTuple):
+    numbers: Sequence[int]
+    """Of the cases. One is drawn as often as it is listed."""
+    steps: int
+    pace: float
+    """A factor on the learning rate."""
+    late: Sequence[int] = ()
+    """Cases that join later, so that they can first serve as a test."""
 
 
-def _batches_then_scout(
-    networks: Networks,
-    course: Course,
-    numbers: Sequence[int],
-    scout_steps: int,
-    refiner_steps: int,
-    pace: float,
-) -> Iterator[Batch | Scout]:
-    """Yield the refiner's batches, and train the scout between them: half of all the work."""
-    scout, refiner = networks.scout, networks.refiner
-    first, second = (np.random.default_rng([len(course.cases), len(numbers), k]) for k in (0, 1))
-    lessons = refiner_lessons(refiner, course)
-    batches = refiner_batches(refiner, course, [lessons[k] for k in numbers], first)
-    lessons = scout_lessons(scout, course)
-    views = scout_batches(scout, course, [lessons[k] for k in numbers], second)
-    training = fit(scout.network, views, scout_steps, "", pace)
-    for due in np.diff(np.arange(refiner_steps + 1) * scout_steps // refiner_steps):
-        yield next(batches)
-        for _ in range(due):
-            next(training)
-    yield replace(scout, network=finish(training))
+class Taught(NamedTuple):
+    network: UNet
+    before_exam: UNet
+    """As it was before it saw the late cases."""
+
+
+def taught_scout(scout: Scout, course: Course, syllabus: Syllabus) -> Task[Taught]:
+    lessons, random = scout_lessons(scout, course), _random(course, syllabus, 0)
+    batches = partial(scout_batches, scout, course, random=random)
+    return (yield from _taught(scout.network, batches, lessons, syllabus))
+
+
+def taught_member(
+    refiner: Refiner, member: int, course: Course, syllabus: Syllabus
+) -> Task[Taught]:
+    lessons, random = refiner_lessons(refiner, course), _random(course, syllabus, 1 + member)
+    batches = partial(refiner_batches, refiner.seen_by(member), course, random=random)
+    return (yield from _taught(refiner.members[member], batches, lessons, syllabus))
+
+
+def _random(course: Course, syllabus: Syllabus, network: int) -> np.random.Generator:
+    return np.random.default_rng([len(course.cases), len(syllabus.numbers), network])
+
+
+def _taught(
+    network: UNet,
+    batches: Callable[[Sequence[Lesson]], Iterator[Batch]],
+    lessons: Sequence[Lesson],
+    syllabus: Syllabus,
+) -> Task[Taught]:
+    """The exam is sat by a copy, since a learning rate that falls and rises again costs Dice."""
+    numbers, steps, pace, late = syllabus
+    paces, examined, done = pace * schedule(steps), network, 0.0
+    if late:
+        early = batches([lessons[k] for k in numbers if k not in late])
+        first, paces = np.split(paces, [round(_BEFORE_EXAM * steps)])
+        done = _BEFORE_EXAM + _COOLING
+        network = yield from portion(fit(network, early, first), 0, _BEFORE_EXAM)
+        cooling = np.linspace(pace, 0, math.ceil(_COOLING * steps), endpoint=False)
+        examined = yield from portion(fit(network, early, cooling), _BEFORE_EXAM, done)
+    # The late cases are drawn more often, to make up for what they missed.
+    task = fit(network, batches([lessons[k] for k in [*numbers, *numbers, *late]]), paces)
+    return Taught((yield from portion(task, done, 1)), examined)
