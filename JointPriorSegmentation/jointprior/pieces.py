@@ -11,7 +11,7 @@ import pickle
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from threading import Thread
@@ -59,8 +59,12 @@ def on_all_cores(pieces: Sequence[Piece], weights: Sequence[float]) -> Task[list
         number = board.take()
         count = min(core_count() - 1, len(board.waiting), _MOST_HELPERS) * can_start
         helpers: list[Thread] = []
+        # Pickled now, since work in this process may fill caches in data that the pieces share.
+        parcels = {
+            k: pickle.dumps(pieces[k], pickle.HIGHEST_PROTOCOL) for k in board.waiting if count
+        }
         with suppress(OSError):
-            helpers += (_helper(board, processes) for _ in range(count))
+            helpers += (_helper(board, parcels, processes) for _ in range(count))
         while len(board.values) < len(pieces):
             if number is not None:
                 yield from board.do(number)
@@ -76,7 +80,7 @@ class _Board:
     """What is still to do, and how far the rest has come. The helpers' threads share it."""
 
     def __init__(self, pieces: Sequence[Piece], weights: Sequence[float]) -> None:
-        self.pieces, self._weights = pieces, weights
+        self._pieces, self._weights = pieces, weights
         self.waiting = deque(range(len(pieces)))
         self.values: dict[int, Any] = {}
         self._fractions, self._message = [0.0] * len(pieces), ""
@@ -94,7 +98,7 @@ class _Board:
         return Progress(done / sum(self._weights), self._message)
 
     def do(self, number: int) -> Iterator[Progress]:
-        task = self.pieces[number]()
+        task = self._pieces[number]()
         while True:
             try:
                 fraction, self._message = next(task)
@@ -105,7 +109,7 @@ class _Board:
             yield self.progress()
 
 
-def _helper(board: _Board, processes: ExitStack) -> Thread:
+def _helper(board: _Board, parcels: Mapping[int, bytes], processes: ExitStack) -> Thread:
     """Start a process, and the thread that hands it pieces. Both end with `processes`."""
     process = subprocess.Popen(
         [sys.executable, "-c", _START],
@@ -115,21 +119,26 @@ def _helper(board: _Board, processes: ExitStack) -> Thread:
         env={**os.environ, **ONE_THREAD},
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
-    thread = Thread(target=_supply, args=(board, process, board.take()), daemon=True)
+    thread = Thread(target=_supply, args=(board, parcels, process, board.take()), daemon=True)
     thread.start()
     processes.callback(thread.join)
     processes.callback(process.kill)
     return thread
 
 
-def _supply(board: _Board, process: subprocess.Popen[bytes], number: int | None) -> None:
+def _supply(
+    board: _Board,
+    parcels: Mapping[int, bytes],
+    process: subprocess.Popen[bytes],
+    number: int | None,
+) -> None:
     assert process.stdin is not None
     assert process.stdout is not None
     try:
         with suppress(OSError, EOFError, pickle.PickleError), process:
             pickle.dump(sys.path, process.stdin)
             while number is not None:
-                pickle.dump(board.pieces[number], process.stdin, pickle.HIGHEST_PROTOCOL)
+                process.stdin.write(parcels[number])
                 process.stdin.flush()
                 while isinstance(answer := pickle.load(process.stdout), Progress):
                     board.note(number, answer.fraction)

@@ -31,7 +31,8 @@ from .neighbors import best_region
 # Without the appearance model, the two terms that only advise it must do all the work.
 _UNAIDED_GAIN = 2.3
 # The refiner sees the mean shapes itself, so beside it the shape's pull counts for less.
-_SHAPE_BESIDE_NETWORKS = 0.6
+_SHAPE_BESIDE_NETWORKS = 0.75
+_HALF_TRUSTED = 3  # cases: the shapes of so few are too alike, and pull half as hard.
 _MORE_OBEDIENT = 0.05  # How much better another pose must meet the hints, to replace this one.
 
 
@@ -90,8 +91,10 @@ def _terms(reading: Reading) -> tuple[list[Term], list[Caution]]:
         return [region, pull, Repulsion(), Competition(region), Smoothness()], [note]
     region = UsualRegion(shapes) if reading.views else LocalRegion(shapes)
     if reading.views:
-        pull = Scaled(pull, _SHAPE_BESIDE_NETWORKS)
-    return [LearnedAppearance(reading.opinions), region, pull, Repulsion(), Smoothness()], []
+        count = reading.placement.model.record.case_count
+        pull = Scaled(pull, _SHAPE_BESIDE_NETWORKS * count / (count + _HALF_TRUSTED))
+    appearance = LearnedAppearance(reading.opinions, reading.partings)
+    return [appearance, region, pull, Repulsion(), Smoothness()], []
 
 
 AUTO = Method(

@@ -21,6 +21,8 @@ _ABSENT = 0.12  # Of the mean shape's volume: with less, a structure is not ther
 _SURE = 0.85  # What is believed this firmly is inside from the start.
 _SLACK = 2.0  # voxels: how far a start may lie from what is believed.
 _LEAST_PIECE = 0.003  # Of a structure that comes in pieces.
+_LARGE_PIECE = 0.1  # Of the worthiest one.
+_IN_PLACE = 0.25  # The share of a piece that lies in the mean shape.
 
 
 class First(NamedTuple):
@@ -95,23 +97,30 @@ def _bring_near(
         return
     box = grown(tight, _SLACK + 2, grid.shape)
     marks = None if points is None else image.cropped(box).index(points)
-    worth = believed[box] * (ASTRAY + (contour.map[box] < 0))
-    mask = _kept(worth, reading.placement.model.record.in_pieces[index], marks)
+    in_pieces = reading.placement.model.record.in_pieces[index]
+    mask = _kept(believed[box], contour.map[box] < 0, in_pieces, marks)
     distance = signed_distance(mask, grid.spacing)
     slack = _SLACK * grid.unit
     field = np.clip(contour.map[box], distance - slack, distance + slack)
     contour.reset(np.where(sure[box] & mask, np.minimum(field, -0.5 * grid.unit), field), box)
 
 
-def _kept(worth: Array, in_pieces: bool, marks: Array | None) -> Array:
-    """Keep the worthiest piece or the marked ones, or all if the training cases had several."""
-    pieces, count = ndimage.label(worth, np.ones((3,) * worth.ndim))
-    sizes = np.bincount(pieces.ravel(), worth.ravel())
-    keep = sizes >= (_LEAST_PIECE if in_pieces else 1) * sizes.max()
+def _kept(believed: Array, expected: Array, in_pieces: bool, marks: Array | None) -> Array:
+    """Keep the worthiest piece or the marked ones, or all if the training cases had several.
+
+    A thin structure is often seen with a gap, so large pieces in its `expected` place stay too.
+    """
+    pieces, count = ndimage.label(believed, np.ones((3,) * believed.ndim))
+    sizes, within = (
+        np.bincount(pieces[m], minlength=count + 1) for m in (believed, believed & expected)
+    )
+    worth = ASTRAY * sizes + within
+    keep = worth >= (_LEAST_PIECE if in_pieces else 1) * worth.max()
     if marks is not None and count > 1:
         hit = ndimage.map_coordinates(pieces, marks, order=0)
         if hit.any():
             keep &= in_pieces
             keep[hit[hit > 0]] = True
+    keep |= (worth > _LARGE_PIECE * worth.max()) & (within > _IN_PLACE * sizes)
     kept: Array = keep[pieces]
     return kept

@@ -11,6 +11,7 @@ from ..imaging.arrays import Array
 from ..imaging.scan import Window
 from ..levelset.cache import VoxelCache
 from .networks.belief import Belief
+from .partings import Parting
 
 Opinion = Callable[[Array], Array]
 """From flat indices to probabilities (voxel, class), with the background first."""
@@ -26,7 +27,7 @@ class Opinions:
         self, window: Window, dice: Array, members: Mapping[str, tuple[float, Opinion]]
     ) -> None:
         """`dice` is what each structure can expect. `members` have a weight each."""
-        classes = len(dice) + 1
+        classes, self._grid = len(dice) + 1, window.grid
         # Dice is highest if a voxel joins at a probability of half the Dice, not at one half.
         self._stakes = np.append(1, (2 - dice) / dice).astype(np.float32)[:, None]
         self.members = {
@@ -57,9 +58,16 @@ class Opinions:
     def probabilities(self, voxels: Array) -> Array:
         return self._mean[voxels]
 
-    def odds(self, index: int, voxels: Array) -> tuple[Array, Array]:
+    def odds(self, index: int, voxels: Array, partings: Sequence[Parting]) -> tuple[Array, Array]:
         """Return a structure's claim to each voxel, and that of its strongest rival."""
-        rows = np.multiply(self._mean[voxels].T, self._stakes, order="C")
+        rows = self._mean[voxels].T.copy()
+        for each in partings:
+            both, is_low = (
+                rows[each.low] + rows[each.high],
+                each.is_low(self._grid.coordinates(voxels)),
+            )
+            rows[each.low], rows[each.high] = both * is_low, both * ~is_low
+        rows *= self._stakes
         own = rows[index + 1].copy()
         rows[index + 1] = 0
         return own, rows.max(axis=0)
@@ -67,9 +75,10 @@ class Opinions:
     def _weighted(self, voxels: Array) -> Array:
         heard = {name: self.members[name][voxels] for name in self._weights}
         weights: dict[str, Any] = dict(self._weights)
-        for name, doubts in self._doubts.items():
+        if self._doubts:
             claimed = np.max(list(heard.values()), axis=0)
-            weights[name] *= 1 - (claimed * doubts).max(axis=1, keepdims=True)
+            for name, doubts in self._doubts.items():
+                weights[name] *= 1 - (claimed * doubts).max(axis=1, keepdims=True)
         return np.asarray(
             sum(weights[name] * heard[name] for name in heard) / sum(weights.values())
         )

@@ -16,9 +16,9 @@ from ..imaging.raster import Raster
 from ..imaging.scan import fine_axes
 from .cases import Crop
 
-_ROUGH = 0.25  # Voxels on the wrong side of a flat cut, for each at which the two sides meet.
+_ROUGH = 0.1  # Voxels on the wrong side of a flat cut, for each at which the two sides meet.
 _BROAD = 0.25  # Of the smaller one's widest section: where they meet at less, they only touch.
-_MOST_CASES = 0.7  # The share of the cases in which a parting is flat.
+_OFTEN = 0.4  # The share of the cases with a flat cut, which nature never makes.
 _NEARLY_FLAT = (
     0.08  # Of what is believed of the two: more on the wrong side, and the scan is askew.
 )
@@ -32,17 +32,18 @@ class Parting(NamedTuple):
     axis: int
     last: int
 
-    def owners(self, coordinates: Array) -> Array:
-        """Return the class on whose side each voxel (axis, voxel) lies."""
-        return np.where(coordinates[self.axis] <= self.last, self.low, self.high)
+    def is_low(self, coordinates: Array) -> Array:
+        """Tell which voxels (axis, voxel) lie on the side of `low`."""
+        before: Array = coordinates[self.axis] <= self.last
+        return before
 
 
 def parted_pairs(cases: Sequence[Crop]) -> Array:
-    """Return the classes (pair, 2) that nearly all cases part at a slice."""
+    """Return the classes (pair, 2) that the cases often part at a slice."""
     count = len(cases[0].volumes_ml) + 1
     flat = sum(_flat_pairs(case.labels, count) for case in cases)
     present = np.array([np.append(False, case.volumes_ml > 0) for case in cases], float)
-    return np.argwhere(np.triu(flat > _MOST_CASES * (present.T @ present)))
+    return np.argwhere(np.triu(flat > _OFTEN * (present.T @ present)))
 
 
 def parting_of(pair: Array, coordinates: Array, shares: Array) -> Parting | None:

@@ -22,6 +22,7 @@ from .networks.finding import hypotheses, same_place
 from .networks.greys import joined_for
 from .networks.hypotheses import Hypothesis, judged, likeliest, local_poses, views_of, whole_maps
 from .opinions import Opinion, Opinions, opinion_of
+from .partings import Parting, parting_of
 from .placement import AMBIGUOUS, MIRRORED, Placement, doubts, placed
 from .pose import find_either_side, find_pose, likeness_share, usual_rotations
 from .posed_shape import PosedShape
@@ -43,7 +44,7 @@ class _Weights(NamedTuple):
 
 # A volume's voxels are too many for a network to see often, and registration is at its best there.
 _IN_VOLUMES = _Weights(voters=1.2, scout=0.0)
-_IN_PICTURES = _Weights(voters=0.4, scout=0.35)
+_IN_PICTURES = _Weights(voters=0.3, scout=0.7)
 _EVENLY = _Weights(voters=0.9, scout=0.15)  # For thick slices, and networks that had little time.
 
 
@@ -75,6 +76,7 @@ class Reading:
     lead: float
     """Of the pose's score over the best other place's."""
     place_count: int
+    partings: Sequence[Parting] = ()
 
 
 def places(
@@ -118,10 +120,20 @@ def read(
     if members:
         dice = np.clip(model.record.usual_dice(), *_STAKED_DICE)
         opinions = Opinions(placement.window, dice, members)
-        if reading.views and "voters" in members:
-            opinions.arbitrate(("refiner", "voters"), "scout", _believed_voxels(reading))
         reading = replace(reading, opinions=opinions)
+        if reading.views:
+            voxels = _believed_voxels(reading)
+            if "voters" in members:
+                opinions.arbitrate(("refiner", "voters"), "scout", voxels)
+            reading = replace(reading, partings=_partings(placement, opinions, voxels))
     return reading
+
+
+def _partings(placement: Placement, opinions: Opinions, voxels: Array) -> list[Parting]:
+    places = placement.window.grid.coordinates(voxels)
+    pairs = placement.model.record.parted
+    found = (parting_of(pair, places, opinions.probabilities(voxels)) for pair in pairs)
+    return [each for each in found if each is not None]
 
 
 def _believed_voxels(reading: Reading) -> Array:

@@ -50,6 +50,10 @@ class TrainingRecord:
             parted_pairs(cases),
         )
 
+    @property
+    def case_count(self) -> int:
+        return len(self.volumes_ml)
+
     def expected_dice(self, index: int) -> float | None:
         known = self.left_out[np.isfinite(self.left_out[:, index]), index]
         return float(known.mean()) if known.size else None

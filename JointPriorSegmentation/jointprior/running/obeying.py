@@ -14,7 +14,7 @@ from ..levelset.term import FREE, binds
 from ..methods.guided import ReadStage
 from ..methods.method import Stage
 from ..priors.hints import Hints
-from ..priors.networks.hypotheses import CHEAP_VOXELS
+from ..priors.networks.refiner import CHEAP_VOXELS
 from ..registration.affine import scale_of
 from ..terms.guidance import Guidance
 from .clicks import Click

@@ -68,10 +68,18 @@ class Belief:
     @cached_property
     def clarity(self) -> float:
         """The mean Dice that it expects of each structure's strongest part."""
-        masses = [parts[0].mass if parts else 0 for parts in self.parts]
-        counts = [parts[0].mask.sum() if parts else 1 for parts in self.parts]
-        totals = self.values.reshape(-1, len(masses) + 1).sum(axis=0)[1:]
-        return float(np.mean(2 * np.array(masses) / (counts + totals)))
+        each = (self.certainty(k, parts[0]) for k, parts in enumerate(self.parts) if parts)
+        return sum(each) / len(self.parts)
+
+    @cached_property
+    def _masses(self) -> Array:
+        rows = self.values.reshape(-1, self.values.shape[-1])
+        masses: Array = np.ones(len(rows), rows.dtype) @ rows
+        return masses
+
+    def certainty(self, index: int, part: Part) -> float:
+        """Return the Dice that it expects of a part, as the whole of its structure."""
+        return float(2 * part.mass / (part.mask.sum() + self._masses[index + 1]))
 
     def at(self, points: Array) -> Array:
         """Return (point, class) for the scan's millimetres (axis, point)."""

@@ -29,6 +29,7 @@ _MOST_DEVIATIONS = 5  # ...up to these.
 _STRAIN = 0.2  # For the log of the pose's longest stretch over its shortest.
 _DETACHMENT = 0.2
 _ODD_ANGLE = 0.25  # For an angle to the scanner that no training case had.
+_ODD_PLACE = (0.3, 0.9)  # For one far from the habit: in any case, and divided by the cases.
 
 _LEAST_SIZE_SPREAD = 0.15  # Of log size: a few cases may happen to be alike.
 _DETACHED = 0.3  # Of the group's radius: a gap this much wider than usual counts in full.
@@ -45,6 +46,8 @@ class Evidence(NamedTuple):
     """Of the image to the mean image, as a share of the training cases' own."""
     obedience: float
     """How far the hints are met, from 0 to 1."""
+    oddness: float
+    """Of the place in the picture, from 0 to 1."""
     score: float
 
 
@@ -63,6 +66,7 @@ def evidence_for(
     likeness, obeyed = likeness_share(model.locator, scan, pose), obedience(belief, hints)
     surprise = abs(np.log(scale_of(pose) / model.networks.scout.zoom(scan.raster)))
     surprise /= max(model.locator.size_spread, _LEAST_SIZE_SPREAD)
+    oddness = model.networks.scout.oddness(scan.raster, pose)
     weighted = [
         certainty,
         _SHAPE * typicality,
@@ -74,8 +78,9 @@ def evidence_for(
         -_STRAIN * np.log(np.linalg.cond(pose[:-1, :-1])),
         -_DETACHMENT * _detachment(model, pose, belief, parts),
         -_ODD_ANGLE * is_odd_angle(model.locator, scan, pose),
+        -(_ODD_PLACE[0] + _ODD_PLACE[1] / model.record.case_count) * oddness,
     ]
-    return Evidence(certainty, agreement, likeness, obeyed, float(sum(weighted)))
+    return Evidence(certainty, agreement, likeness, obeyed, oddness, float(sum(weighted)))
 
 
 def _measures(
@@ -84,7 +89,7 @@ def _measures(
     if part is None:
         return 0.0, 0.0, 0.0
     count, points = int(part.mask.sum()), belief.points(part)
-    certainty = 2 * part.mass / (count + float(belief.values[..., index + 1].sum()))
+    certainty = belief.certainty(index, part)
     volume = count * belief.spacing.prod()
 
     def dice(precision: float, other_volume: float) -> float:

@@ -17,13 +17,15 @@ from ..hints import Hints
 from ..model import Model
 from ..pose import find_pose, pose_from_seeds, usual_rotations
 from .belief import Belief, Part
-from .hypotheses import CHEAP_VOXELS, Hypothesis, judged, whole_maps
+from .hypotheses import Hypothesis, judged, whole_maps
+from .refiner import CHEAP_VOXELS
 
 _RIVALS = 2  # Further parts of the largest structure that are tried as its place.
 _RIVAL_SHARE = 0.15  # Of its strongest part.
 _SAME_PLACE = 0.12  # Of the structures' radius: poses that differ less are one guess.
 _ZOOMS = (0.6, 1.6)  # Between them and 1, the scout copes with any size.
 _OTHER_ZOOM = 0.25  # log
+_STEADY = 0.5  # Of a habit's wander: with more, its pose is not worth a look.
 # What a guess must gain to be believed, if it needs an unusual scan.
 _ZOOM_COST = 0.1
 _TURN_COST = 0.1
@@ -33,6 +35,7 @@ _SURE = 0.85
 _AGREED = 0.7
 _ALIKE = 0.6
 _OBEYED = 0.8
+_USUAL = 0.5
 
 
 def hypotheses(
@@ -55,8 +58,8 @@ def same_place(model: Model, first: Array, second: Array, share: float = _SAME_P
 
 def _is_doubtful(best: Hypothesis) -> bool:
     seen = best.evidence
-    found = seen.certainty, seen.agreement, seen.likeness, seen.obedience
-    return bool((np.array(found) < (_SURE, _AGREED, _ALIKE, _OBEYED)).any())
+    found = seen.certainty, seen.agreement, seen.likeness, seen.obedience, 1 - seen.oddness
+    return bool((np.array(found) < (_SURE, _AGREED, _ALIKE, _OBEYED, _USUAL)).any())
 
 
 class _Search:
@@ -82,11 +85,17 @@ class _Search:
             yield from self._try_parts(self._sighting, parts, 0.0)
 
     def widely(self) -> Task[None]:
-        """Try the hints, the mean image, and the scout at other sizes, angles and sides."""
+        """Try the hints, the habit, the mean image, and the scout at other sizes and angles."""
         model, scan, centers = self._model, self._scan, self._hints.centers
         if centers:
             pose = pose_from_seeds(model.locator, scan, centers, self._zoom)
             yield from self._try(pose, self._sighting, 0.0)
+        if (habit := self._networks.scout.habit) and habit.wander < _STEADY:
+            pose = habit.pose(scan.raster, self._zoom)
+            yield from self._try(pose, self._sighting, 0.0)
+            # A refiner that can make nothing of a picture would only drag this pose away.
+            held = yield from judged(model, scan, pose, self._sighting, self._hints, 0, held=True)
+            self.found += [held] if held else []
         found = yield from portion(find_pose(model.locator, scan, centers), 0, 0.3)
         yield from self._try(found.pose, self._sighting, 0.0)
         is_cheap = self._networks.refiner.voxel_count <= CHEAP_VOXELS

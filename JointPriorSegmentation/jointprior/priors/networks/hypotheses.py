@@ -17,9 +17,8 @@ from .belief import Belief, Part
 from .evidence import Evidence, evidence_for
 from .greys import Picture
 from .networks import Networks
+from .refiner import CHEAP_VOXELS
 
-CHEAP_VOXELS = 200_000
-"""A frame up to this size takes so little time that it is looked at again and again."""
 ASTRAY = 0.25
 """What a voxel outside its mean shape counts for, against one more inside."""
 _VIEW_VOXELS = {2: 100_000, 3: 350_000}  # In all the views of a scan together.
@@ -45,12 +44,22 @@ class Hypothesis:
 
 
 def judged(
-    model: Model, scan: Scan, pose: Array, sighting: Belief, hints: Hints, cost: float
+    model: Model,
+    scan: Scan,
+    pose: Array,
+    sighting: Belief,
+    hints: Hints,
+    cost: float,
+    *,
+    held: bool = False,
 ) -> Task[Hypothesis | None]:
-    """Let the refiner and the pose improve each other. `cost` is how unlikely the guess was."""
+    """Let the refiner and the pose improve each other, unless the pose is `held`.
+
+    `cost` is how unlikely the guess was.
+    """
     assert model.networks is not None
     refiner = model.networks.refiner
-    for _ in range(2 if refiner.voxel_count <= CHEAP_VOXELS else 1):
+    for _ in range(2 if refiner.voxel_count <= CHEAP_VOXELS and not held else 1):
         yield Progress(0.5, "Fitting the pose")
         if (seen := refiner.picture(scan, pose)) is None:
             return None
@@ -58,7 +67,7 @@ def judged(
         belief = refiner.look(picture, pose)
         yield Progress(0.5, "Fitting the pose")
         parts = likeliest(model, belief, pose, hints)
-        pose = refitted(model, belief, parts, pose)
+        pose = pose if held else refitted(model, belief, parts, pose)
     evidence = evidence_for(model, scan, pose, belief, parts, sighting, hints)
     return Hypothesis(pose, picture, belief, parts, sighting, evidence, evidence.score - cost)
 

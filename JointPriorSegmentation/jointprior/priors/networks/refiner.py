@@ -22,9 +22,11 @@ from .lessons import Lesson
 from .plans import Course, patch_shape
 from .views import cell_matrix, covering, lattice_points, look, native_steps, on_voxels, unstrained
 
+CHEAP_VOXELS = 200_000
+"""A frame up to this size takes so little time that it is looked at again and again."""
 _WIDTHS = {2: (16, 32, 48, 64), 3: (16, 32, 48)}  # channels, by level
 _WIDER = {2: (32, 32, 48, 64), 3: (32, 48, 64)}
-_FEW_STRUCTURES = 4  # More need the wider network, which takes twice the time. So does a volume.
+_FEW_STRUCTURES = 4  # More need the wider network, which takes twice the time.
 # The gain and the bias of the untrained logits, which say that the structures are their means.
 _FIRST_ODDS = (6.0, -7.0)
 _MOST_VOXELS = {2: 12_000, 3: 1_200_000}  # in the frame
@@ -63,7 +65,7 @@ class Refiner:
 
     @property
     def is_wide(self) -> bool:
-        return _needs_width(self.spacing, self.guide.values.shape[-1] - len(self.spacing))
+        return len(self.network.weights["head"]) > _WIDTHS[len(self.spacing)][0]
 
     def seen_by(self, member: int) -> Refiner:
         """Return the refiner as a member is taught it, which may be without the mean shapes."""
@@ -108,18 +110,14 @@ class Refiner:
         return interpolate(self.guide.values, lattice_points(to_guide, cells))
 
 
-def _needs_width(spacing: Array, structure_count: int) -> bool:
-    return bool(structure_count > _FEW_STRUCTURES or fine_axes(spacing).sum() == 3)
-
-
 def _is_guided(spacing: Array, member: int) -> bool:
     """In a picture, every other member learns without the shapes, so as not to just echo a pose."""
     return len(spacing) == 3 or member % 2 == 0
 
 
-def _untrained(spacing: Array, structure_count: int, member: int) -> UNet:
+def _untrained(spacing: Array, structure_count: int, wide: bool, member: int) -> UNet:
     ndim = len(spacing)
-    widths = (_WIDER if _needs_width(spacing, structure_count) else _WIDTHS)[ndim]
+    widths = (_WIDER if wide else _WIDTHS)[ndim]
     network = UNet.untrained(
         spacing, widths, structure_count + ndim, structure_count + 1, seed=1 + member
     )
@@ -133,7 +131,10 @@ def _untrained(spacing: Array, structure_count: int, member: int) -> UNet:
 def plan_refiner(
     course: Course, means: Sequence[Raster], count: int, earlier: Refiner | None
 ) -> Refiner:
-    """Lay the frame around the mean shapes. An `earlier` refiner keeps its members."""
+    """Lay the frame around the mean shapes. An `earlier` refiner keeps its members.
+
+    Of wide members, there are only half of the `count`.
+    """
     free = fine_axes(course.spacing)
     flat = int(free.sum())
     size = float(np.exp(np.log(np.ptp(course.region, axis=1)[free]).mean()))
@@ -143,7 +144,10 @@ def plan_refiner(
     spacing = course.spacing.copy()
     spacing[free] = Raster.affordable(region[free], 0.0, spacing[free], _MOST_VOXELS[flat]).spacing
     if earlier is None:
-        members = tuple(_untrained(spacing, len(means), member) for member in range(count))
+        is_large = flat == 3 and np.prod(np.ptp(region, axis=1) / spacing) > CHEAP_VOXELS
+        wide = bool(len(means) > _FEW_STRUCTURES or is_large)
+        count = max(count // 2, 1) if wide else count
+        members = tuple(_untrained(spacing, len(means), wide, member) for member in range(count))
     else:
         members, spacing = earlier.members, earlier.spacing
 

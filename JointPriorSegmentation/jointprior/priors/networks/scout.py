@@ -47,6 +47,10 @@ class Scout:
         """Return how much larger than the model's the structures in a whole scan should be."""
         return _extent(image) / self.extent if self.extent else 1.0
 
+    def oddness(self, image: Raster, pose: Array) -> float:
+        """Return from 0 to 1 how far a pose in a whole scan is from the habit."""
+        return self.habit.oddness(image, self.zoom(image), pose) if self.habit else 0.0
+
     def upright(self, image: Raster) -> Array:
         """Return the rotation that takes the model's thick axis to an image's, if both have one."""
         ours, theirs = thick_axis(self.spacing), thick_axis(image.spacing)
