@@ -90,7 +90,7 @@ class Run:
         return self._stage.reading.place_count if isinstance(self._stage, ReadStage) else 1
 
     def step(self) -> None:
-        """Move the contours by less than a voxel."""
+        """Move the contours by less than a voxel, or seek on for a pose that suits a far click."""
         self._steering.step()
         self._step_count += 1
 

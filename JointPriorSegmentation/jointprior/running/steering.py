@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import NamedTuple
 
+from ..cores import one_thread
 from ..imaging.volume import Volume, resampled, trimmed
 from ..inputs import Corrections
 from ..levelset.evolution import EvolutionSnapshot
 from ..methods.guided import ReadStage
 from ..methods.method import Stage
-from ..progress import finish
+from ..progress import Task
 from ..settings import Settings
 from .clicks import Click
 from .constraints import Constraints
@@ -32,6 +33,7 @@ class Steering:
         self._image, self._seeds = image, seeds
         self.constraints = Constraints(Corrections(), stage, image, self._mask_of, seeds)
         self._settled: dict[Hashable, tuple[Constraints, Moment]] = {}
+        self._search: Task[ReadStage | None] | None = None
         guidance_of(stage)
         if seeds:
             self._obey()
@@ -39,10 +41,12 @@ class Steering:
 
     @property
     def done(self) -> bool:
-        return self.stage.evolution.done and self.stage.finer is None
+        return self.stage.evolution.done and self.stage.finer is None and self._search is None
 
     def step(self) -> None:
-        if self._refit(self.settings):
+        if self._search is not None:
+            self._search_on(self._search)
+        elif self._refit(self.settings):
             self._obey()
         elif self.stage.evolution.done and self.stage.finer is not None:
             self.stage = self.stage.finer(self.stage)
@@ -69,6 +73,7 @@ class Steering:
             self._settled[earlier.key] = earlier, self.moment()
             if len(self._settled) > _MOST_REMEMBERED:
                 del self._settled[next(iter(self._settled))]
+        interrupted, self._search = self._search is not None, None
         if wanted.key != earlier.key and wanted.key in self._settled:
             self.constraints, moment = self._settled[wanted.key]
             self.go_to(moment)
@@ -77,8 +82,8 @@ class Steering:
         if not set(earlier.clicks) <= set(wanted.clicks):
             self.go_to(self._before_dropped_clicks())
         new = [each for each in wanted.clicks if each not in earlier.clicks]
-        if new or wanted.stroke_points() != earlier.stroke_points():
-            self._reconsider([*new, *wanted.stroke_points()])
+        if interrupted or new or wanted.stroke_points() != earlier.stroke_points():
+            self._reconsider([*new, *wanted.stroke_points()], interrupted)
         self._refit(self.settings)
         self._obey()
 
@@ -117,13 +122,28 @@ class Steering:
             return self._beginning
         return max(reversed(fitting), key=lambda each: len(each[0].clicks))[1]
 
-    def _reconsider(self, new: list[Click]) -> None:
+    def _reconsider(self, new: list[Click], doubted: bool) -> None:
+        """Begin to seek another pose, if it is `doubted` already or the new clicks doubt it."""
         stage, constraints = self.stage, self.constraints
-        if isinstance(stage, ReadStage) and not constraints.held and doubts_pose(stage, new):
+        if not isinstance(stage, ReadStage) or constraints.held:
+            return
+        marks = [*constraints.clicks, *constraints.stroke_points()]
+        if marks and (doubted or doubts_pose(stage, new)):
             first = self._beginning.stage
             assert isinstance(first, ReadStage)
-            hints = hints_with(first.hints, [*constraints.clicks, *constraints.stroke_points()])
-            self.stage = finish(stage.reconsidered(hints)) or stage
+            self._search = stage.reconsidered(hints_with(first.hints, marks))
+
+    def _search_on(self, search: Task[ReadStage | None]) -> None:
+        """The search takes a little of each step, so that it holds no interface for long."""
+        self._search = None
+        try:
+            with one_thread():
+                next(search)
+            self._search = search
+        except StopIteration as stop:
+            if stop.value is not None:
+                self.stage = stop.value
+                self._obey()
 
     def _refit(self, settings: Settings) -> bool:
         """Take up a new stage if the method asks for one, and tell whether it did."""

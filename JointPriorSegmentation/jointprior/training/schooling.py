@@ -29,7 +29,7 @@ from .exam import examined
 _MOST_LEFT_OUT = 4  # cases: each costs a segmentation
 _ENOUGH_CASES = 5  # Fewer are learned in fewer steps, and in more only by heart.
 _PACE = {2: 0.7, 3: 1.0}  # Of the refiner's learning rate.
-_NARROW_STEPS = 0.65  # A factor for a volume's narrow members, which have learned all by then.
+_NARROW_STEPS = 0.6  # A factor for a volume's narrow members, which have learned all by then.
 _TEACHING = 0.12  # Of training's steps, for one new case.
 _TEACHING_PACE = 0.5
 _NEW_SHARE = 0.25  # The least of the patches that come from the new cases.
