@@ -150,6 +150,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/imaging/arrays.py
   jointprior/imaging/distance.py
   jointprior/imaging/grid.py
+  jointprior/imaging/hounsfield.py
   jointprior/imaging/interpolation.py
   jointprior/imaging/labelmaps.py
   jointprior/imaging/padding.py

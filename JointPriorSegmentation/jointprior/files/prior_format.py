@@ -43,7 +43,7 @@ def _from_format_1(model: dict[str, Any]) -> None:
     for structure in model["structures"]:
         structure.update(terminology="")
     for case in model["cases"]:
-        case.update(overview=None)
+        case.update(overview=None, soft_tissue=False)
 
 
 _MIGRATIONS = {1: _from_format_1}
@@ -74,6 +74,7 @@ _CROP = Record(
             Overview, "whole", labels=_raster(Numbers("u", "*whole")), image=Numbers("u", "*whole")
         )
     ),
+    soft_tissue=Plain(bool),
 )
 _LOCATOR = Record(
     Locator,
@@ -185,6 +186,7 @@ _RECORD = Record(
     in_pieces=Numbers("b", "structures"),
     most_cut=Numbers("f", "structures"),
     parted=Numbers("i", "partings 2"),
+    soft_tissue=Plain(bool),
 )
 
 

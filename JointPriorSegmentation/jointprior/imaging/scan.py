@@ -8,6 +8,7 @@ from scipy import ndimage
 from ..errors import JointPriorError
 from .arrays import Array, Box, affine, box_start, transform
 from .grid import Grid
+from .hounsfield import windowed
 from .raster import Raster
 from .volume import Volume, canonical, cropped, resampled
 
@@ -22,8 +23,9 @@ class Scan:
     flips, permutations or the origin.
     """
 
-    def __init__(self, volume: Volume) -> None:
-        self.volume = canonical(volume)
+    def __init__(self, volume: Volume, soft_tissue: bool = False) -> None:
+        """With `soft_tissue`, it is a CT whose clean copies are made through that window."""
+        self.volume, self.soft_tissue = canonical(volume), soft_tissue
         self.calibrated = volume.calibrated
         self.ndim = sum(size > 1 for size in self.volume.shape)
         if self.ndim < 2:
@@ -44,7 +46,7 @@ class Scan:
         """Return the scan with left and right exchanged, and the map from its places to ours."""
         flip = affine(np.eye(self.ndim))
         flip[0, [0, -1]] = -1, self.raster.corners()[0, -1]
-        return Scan(Volume(self.volume.voxels[::-1], self.volume.voxel_to_ras)), flip
+        return Scan(Volume(self.volume.voxels[::-1], self.volume.voxel_to_ras), self.soft_tissue), flip
 
     def to_ras(self, points: Array) -> Array:
         """Return the RAS positions of the scan's own millimetres (axis, point)."""
@@ -58,12 +60,16 @@ class Scan:
         """Return the three voxel coordinates of RAS points (axis, point)."""
         return transform(np.linalg.inv(self.volume.voxel_to_ras), ras)
 
+    def cleaned(self, values: Array) -> Array:
+        """Return some of the scan's values as the function `cleaned` does."""
+        return cleaned(windowed(values) if self.soft_tissue else values)
+
     def reduced(self, factors: Array, box: Box | None = None) -> Raster:
         """Return a clean copy with `factors` voxels joined, reading two or so of each few."""
         raster = self.raster if box is None else self.raster.cropped(box)
         stride = np.where(factors % 2 == 0, np.maximum(factors // 2, 1), 1)
         values = raster.values[tuple(slice(None, None, skip) for skip in stride)]
-        sparse = Raster(cleaned(values), raster.spacing * stride, raster.origin)
+        sparse = Raster(self.cleaned(values), raster.spacing * stride, raster.origin)
         return sparse.shrunk(factors // stride)
 
     def overview(self, step: float, box: Box | None = None) -> Raster:
@@ -71,7 +77,7 @@ class Scan:
         raster = self.raster if box is None else self.raster.cropped(box)
         stride = np.maximum(raster.factors(step) // 2, 1)
         values = raster.values[tuple(slice(None, None, skip) for skip in stride)]
-        return Raster(cleaned(values), raster.spacing * stride, raster.origin).coarsened(step)
+        return Raster(self.cleaned(values), raster.spacing * stride, raster.origin).coarsened(step)
 
 
 class Window:
@@ -82,7 +88,7 @@ class Window:
         self.box = box
         self.shrink = np.ones(scan.ndim, int) if shrink is None else shrink
         native = scan.raster.cropped(box)
-        self.image = native.holding(cleaned(native.values)).shrunk(self.shrink)
+        self.image = native.holding(scan.cleaned(native.values)).shrunk(self.shrink)
         """Finite and without hot voxels, from 0 to 1."""
         self.grid = Grid(self.image.shape, self.image.spacing)
 

@@ -11,10 +11,11 @@ from scipy import ndimage
 from ..errors import JointPriorError
 from ..imaging.arrays import Array, bounding_box, box_shape, box_start, grown
 from ..imaging.distance import signed_distance
+from ..imaging.hounsfield import needs_window
 from ..imaging.labelmaps import on_scan, whole_labels
 from ..imaging.padding import unpadded
 from ..imaging.raster import Raster
-from ..imaging.scan import Scan, cleaned
+from ..imaging.scan import Scan
 from ..imaging.volume import Volume, voxel_millilitres
 from ..inputs import Case, Structure
 from ..learning.fitting import IGNORED
@@ -46,6 +47,8 @@ class Crop:
     volumes_ml: Array
     """Zero for a structure that the case lacks."""
     overview: Overview | None = None
+    soft_tissue: bool = False
+    """Whether it is a CT that was read through that window."""
 
     def intensities(self) -> Raster:
         assert self.image is not None
@@ -97,8 +100,11 @@ def context_margin(extent: Array, spacing: Array) -> float:
     return float(max(_CONTEXT_SHARE * extent.max(), _LEAST_CONTEXT * spacing.min()))
 
 
-def store(case: Case, structures: Sequence[Structure], name: str) -> Crop:
-    """Check one case and keep the part around its structures. `name` is for messages."""
+def store(case: Case, structures: Sequence[Structure], name: str, first: Crop | None = None) -> Crop:
+    """Check one case and keep the part around its structures.
+
+    `name` is for messages. The `first` case of a set decides how all their images are read.
+    """
     scan = Scan(case.labels if case.image is None else unpadded(case.image))
     given = whole_labels(case.labels, f"The labelmap of {name}")
     where, values = on_scan(given, scan)
@@ -131,13 +137,15 @@ def store(case: Case, structures: Sequence[Structure], name: str) -> Crop:
     factors = _shrink_factors(lattice, _MOST_VOXELS)
     image, overview = None, None
     if case.image is not None:
-        grey = lattice.holding(cleaned(scan.raster.values[box])).shrunk(factors).values
+        greys = (scan.raster.values[box][labels == index + 1] for index in range(len(structures)))
+        scan.soft_tissue = first.soft_tissue if first else needs_window(scan.raster.values, greys)
+        grey = lattice.holding(scan.cleaned(scan.raster.values[box])).shrunk(factors).values
         if np.ptp(grey) == 0:
             raise JointPriorError(f"The image of {name} is constant. Check that it is the scan.")
         image = _in_eight_bits(grey)
         overview = _overview(scan, lattice, box_start(box) * spacing, case.ignored)
     volumes = counts * voxel_millilitres(scan.volume)
-    return Crop(_shrunk_labels(lattice, factors), image, scan.axes, volumes, overview)
+    return Crop(_shrunk_labels(lattice, factors), image, scan.axes, volumes, overview, scan.soft_tissue)
 
 
 def _in_eight_bits(grey: Array) -> Array:

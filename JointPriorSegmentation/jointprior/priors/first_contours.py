@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,12 @@ from .networks.hypotheses import ASTRAY
 from .reading import Reading, Wishes
 
 _ABSENT = 0.12  # Of the mean shape's volume: with less, a structure is not there.
-_SURE = 0.85  # What is believed this firmly is inside from the start.
+_SURE = 0.55  # What is believed this firmly is inside from the start.
 _SLACK = 2.0  # voxels: how far a start may lie from what is believed.
 _LEAST_PIECE = 0.003  # Of a structure that comes in pieces.
 _LARGE_PIECE = 0.1  # Of the worthiest one.
-_IN_PLACE = 0.25  # The share of a piece that lies in the mean shape.
+_PLAUSIBLE = 2.0  # The training shapes' deviations, between a piece and the mean shape.
+_PIECE_POINTS = 200
 
 
 class First(NamedTuple):
@@ -41,7 +43,7 @@ def first_contours(reading: Reading, hints: Hints, wishes: Wishes) -> First:
         voxels = np.flatnonzero(possible)
         shares = reading.opinions.probabilities(voxels)
         believed, sure = np.zeros((2, *window.grid.shape), np.uint8)
-        believed.put(voxels, shares.argmax(axis=1))
+        believed.put(voxels, reading.opinions.winners(voxels))
         sure.put(voxels, believed.take(voxels) * (shares.max(axis=1, initial=0) > _SURE))
         volumes = reading.opinions.members["refiner"][voxels].sum(axis=0)[1:] * window.grid.cell
         usual = (
@@ -98,29 +100,39 @@ def _bring_near(
     box = grown(tight, _SLACK + 2, grid.shape)
     marks = None if points is None else image.cropped(box).index(points)
     in_pieces = reading.placement.model.record.in_pieces[index]
-    mask = _kept(believed[box], contour.map[box] < 0, in_pieces, marks)
+
+    def is_plausible(piece: Array) -> bool:
+        voxels = grid.indices[box][piece]
+        mean, spread, _ = reading.shapes[index].at(voxels[:: voxels.size // _PIECE_POINTS + 1])
+        return bool(np.median(mean / spread) < _PLAUSIBLE)
+
+    mask = _kept(believed[box], contour.map[box] < 0, in_pieces, marks, is_plausible)
     distance = signed_distance(mask, grid.spacing)
     slack = _SLACK * grid.unit
     field = np.clip(contour.map[box], distance - slack, distance + slack)
     contour.reset(np.where(sure[box] & mask, np.minimum(field, -0.5 * grid.unit), field), box)
 
 
-def _kept(believed: Array, expected: Array, in_pieces: bool, marks: Array | None) -> Array:
+def _kept(
+    believed: Array,
+    expected: Array,
+    in_pieces: bool,
+    marks: Array | None,
+    is_plausible: Callable[[Array], bool],
+) -> Array:
     """Keep the worthiest piece or the marked ones, or all if the training cases had several.
 
-    A thin structure is often seen with a gap, so large pieces in its `expected` place stay too.
+    A thin structure is often seen with a gap, so a large piece stays if its place is plausible.
     """
     pieces, count = ndimage.label(believed, np.ones((3,) * believed.ndim))
-    sizes, within = (
-        np.bincount(pieces[m], minlength=count + 1) for m in (believed, believed & expected)
-    )
-    worth = ASTRAY * sizes + within
+    worth = np.bincount(pieces[believed], ASTRAY + expected[believed])
     keep = worth >= (_LEAST_PIECE if in_pieces else 1) * worth.max()
     if marks is not None and count > 1:
         hit = ndimage.map_coordinates(pieces, marks, order=0)
         if hit.any():
             keep &= in_pieces
             keep[hit[hit > 0]] = True
-    keep |= (worth > _LARGE_PIECE * worth.max()) & (within > _IN_PLACE * sizes)
+    for number in np.flatnonzero(~keep & (worth > _LARGE_PIECE * worth.max())):
+        keep[number] = is_plausible(pieces == number)
     kept: Array = keep[pieces]
     return kept

@@ -58,6 +58,11 @@ class Opinions:
     def probabilities(self, voxels: Array) -> Array:
         return self._mean[voxels]
 
+    def winners(self, voxels: Array) -> Array:
+        """Return the class with the strongest claim to each voxel."""
+        classes: Array = (self._mean[voxels] * self._stakes.T).argmax(axis=1)
+        return classes
+
     def odds(self, index: int, voxels: Array, partings: Sequence[Parting]) -> tuple[Array, Array]:
         """Return a structure's claim to each voxel, and that of its strongest rival."""
         rows = self._mean[voxels].T.copy()

@@ -36,6 +36,8 @@ class TrainingRecord:
     """Each structure's largest `cut_share`."""
     parted: Array
     """The classes (pair, 2) that the cases part at a slice."""
+    soft_tissue: bool
+    """Whether the scans are CTs that are read through that window."""
 
     @classmethod
     def of(cls, cases: Sequence[Crop], effort: str) -> TrainingRecord:
@@ -48,6 +50,7 @@ class TrainingRecord:
             np.mean([_in_pieces(case) for case in cases], axis=0) > _SOME,
             np.max([_cut_shares(case) for case in cases], axis=0),
             parted_pairs(cases),
+            cases[0].soft_tissue,
         )
 
     @property

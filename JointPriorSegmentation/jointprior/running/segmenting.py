@@ -13,7 +13,7 @@ from ..methods import method_named
 from ..methods.guided import GuidedRequest
 from ..progress import Progress, Task, finish
 from ..settings import Settings
-from ..training.prior import Prior
+from ..training.prior import Prior, model_of
 from .result import Result
 from .run import Run
 from .seeding import place_seeds
@@ -43,7 +43,10 @@ def start_steps(
     (0, False)
     """
     chosen = method_named(method)
-    scan = Scan(unpadded(image) if chosen.needs_prior else image)
+    if chosen.needs_prior and prior is not None:
+        scan = Scan(unpadded(image), model_of(prior).record.soft_tissue)
+    else:
+        scan = Scan(image)
     if prior is None and chosen.needs_prior:
         raise JointPriorError(f"The method {method} needs a prior. Train or load one.")
     if prior is not None and prior.ndim != scan.ndim:

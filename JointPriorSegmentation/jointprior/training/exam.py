@@ -52,7 +52,7 @@ def _marks(model: Model, number: int, marks: list[Array]) -> Task[None]:
         labels, first_contours(reading, Hints(), Wishes()).contours, strict=True
     ):
         near = contour.marked(ndimage.maximum_filter(contour.map[contour.box] < 0, 5))
-        found = near[reading.opinions.probabilities(near).argmax(axis=1) == label]
+        found = near[reading.opinions.winners(near) == label]
         hits = np.count_nonzero(right.take(found) == label)
         dice.append(2 * hits / max(found.size + sizes[label - 1] / window.grid.cell, 1))
     marks.append(np.where(sizes > 0, np.minimum(dice, 1), np.nan))

@@ -134,7 +134,8 @@ class _Intake:
             yield Progress(min(number / expected, 1), f"Reading {name}")
             if self.structures is None:
                 self.structures = _checked(label_values(whole_labels(case.labels, name).voxels))
-            self.crops.append(_alike(store(case, self.structures, name), self.crops, name))
+            crop = store(case, self.structures, name, next(iter(self.crops), None))
+            self.crops.append(_alike(crop, self.crops, name))
             self.troubles += case_troubles(case, self.crops[-1], self.structures, name)
         if self.structures is not None and self.crops:
             self.troubles += set_troubles(self.crops, names, self.structures, known)
