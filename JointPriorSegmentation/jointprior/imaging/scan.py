@@ -46,7 +46,9 @@ class Scan:
         """Return the scan with left and right exchanged, and the map from its places to ours."""
         flip = affine(np.eye(self.ndim))
         flip[0, [0, -1]] = -1, self.raster.corners()[0, -1]
-        return Scan(Volume(self.volume.voxels[::-1], self.volume.voxel_to_ras), self.soft_tissue), flip
+        return Scan(
+            Volume(self.volume.voxels[::-1], self.volume.voxel_to_ras), self.soft_tissue
+        ), flip
 
     def to_ras(self, points: Array) -> Array:
         """Return the RAS positions of the scan's own millimetres (axis, point)."""

@@ -100,7 +100,9 @@ def context_margin(extent: Array, spacing: Array) -> float:
     return float(max(_CONTEXT_SHARE * extent.max(), _LEAST_CONTEXT * spacing.min()))
 
 
-def store(case: Case, structures: Sequence[Structure], name: str, first: Crop | None = None) -> Crop:
+def store(
+    case: Case, structures: Sequence[Structure], name: str, first: Crop | None = None
+) -> Crop:
     """Check one case and keep the part around its structures.
 
     `name` is for messages. The `first` case of a set decides how all their images are read.
@@ -145,7 +147,9 @@ def store(case: Case, structures: Sequence[Structure], name: str, first: Crop | 
         image = _in_eight_bits(grey)
         overview = _overview(scan, lattice, box_start(box) * spacing, case.ignored)
     volumes = counts * voxel_millilitres(scan.volume)
-    return Crop(_shrunk_labels(lattice, factors), image, scan.axes, volumes, overview, scan.soft_tissue)
+    return Crop(
+        _shrunk_labels(lattice, factors), image, scan.axes, volumes, overview, scan.soft_tissue
+    )
 
 
 def _in_eight_bits(grey: Array) -> Array:

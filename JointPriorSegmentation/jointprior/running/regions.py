@@ -20,20 +20,23 @@ from ..imaging.raster import Raster
 # Log odds for each unit of a clue, in 2D and in 3D, fitted to simulated clicks on real scans that
 # the priors had not seen. Lengths count in the click's depth, and leads are asinh of log odds.
 _RULE = {
-    "constant": (3.05, 0.94),
-    "gap to the wanted class": (-2.35, -1.43),
-    "log distance": (-2.66, -2.1),
-    "log distance, squared": (0.27, 0.1),
-    "log distance, by log depth in voxels": (-0.17, -0.23),
-    "log depth in radii": (-0.87, -1.8),
-    "lead of the present class": (-0.46, -1.04),
-    "the same at the click": (0.4, 0.32),
-    "won by an earlier click": (-0.86, -1.45),
-    "of the clicked voxel's class": (1.06, 0.29),
-    "the same, between two structures": (0.5, 0.4),
-    "the click says outside": (-0.5, 0.21),
-    "grey against the click's": (-0.2, -0.24),
-    "grey against the wanted class's": (-0.11, -0.45),
+    "constant": (4.06, 3.08),
+    "gap to the wanted class": (-2.27, -1.53),
+    "log distance": (-3.48, -3.7),
+    "log distance, squared": (0.48, 0.53),
+    "log distance, by log depth in voxels": (-0.08, 0.02),
+    "log depth in radii": (-0.82, -1.43),
+    "lead of the present class": (-0.08, -0.85),
+    "the same at the click": (-0.1, 0.06),
+    "the lead beyond the click's": (-0.99, -0.52),
+    "won by an earlier click": (-0.94, -1.09),
+    "of the clicked voxel's class": (1.45, 0.78),
+    "the same, between two structures": (0.27, 0.74),
+    "the click says outside": (-0.54, -0.2),
+    "the same, by the gap": (0.12, -0.49),
+    "grey against the click's": (-0.16, -0.05),
+    "grey against the wanted class's": (-0.17, 0.06),
+    "the same, where the click has that grey": (-0.03, -0.53),
 }
 _LEAST_SHARE = 1e-3  # Of a probability: differences below it mean nothing.
 _SIGHT = 2.5  # radii around the click, beyond which it wins nothing
@@ -122,19 +125,24 @@ def _clues(scene: Scene, near: _Surroundings, possible: Array) -> dict[str, Arra
     greys, beside = image[possible], near.away < 2 * (near.depth + near.unit)
     own = image[beside & (near.owners == wanted)]
     wanted_grey, spread = own.mean() if own.size else image[near.here], greys.std() + 1e-6
+    gap, unlike = near.gaps[possible] / near.depth, np.abs(greys - wanted_grey) / spread
+    typical = np.exp(-abs(image[near.here] - wanted_grey) / spread)
     return {
         "constant": 1.0,
-        "gap to the wanted class": near.gaps[possible] / near.depth,
+        "gap to the wanted class": gap,
         "log distance": distance,
         "log distance, squared": distance**2,
         "log distance, by log depth in voxels": distance * np.log(near.depth / near.unit),
         "log depth in radii": np.log(near.depth / near.radius),
         "lead of the present class": leads[:-1],
         "the same at the click": leads[-1],
+        "the lead beyond the click's": np.maximum(leads[:-1] - leads[-1], 0),
         "won by an earlier click": scene.claimed(voxels),
         "of the clicked voxel's class": present == clicked,
         "the same, between two structures": (present == clicked) * bool(wanted and clicked),
         "the click says outside": float(not wanted),
+        "the same, by the gap": gap * (not wanted),
         "grey against the click's": np.abs(greys - image[near.here]) / spread,
-        "grey against the wanted class's": np.abs(greys - wanted_grey) / spread,
+        "grey against the wanted class's": unlike,
+        "the same, where the click has that grey": unlike * typical,
     }
