@@ -13,7 +13,7 @@ from .arrays import Array
 
 _SOFT_TISSUE = (-160, 240)
 _BEYOND = 0.1  # The contrast that is left to air, lung and bone.
-_AIR = (-1100, -700)
+_AIR = (-1100, -400)  # With lung.
 _LEAST_AIR = 0.005  # Of the voxels.
 _SAMPLES = 200_000  # voxels
 

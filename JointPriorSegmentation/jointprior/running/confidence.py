@@ -79,8 +79,8 @@ def _agreements(stage: ReadStage) -> dict[str, Array]:
     assert reading.opinions is not None
     owners = owners_of(stage)
     trusted = np.zeros(owners.size, bool) if state.locked is None else state.locked > FREE
-    for _, _, voxels in guidance_of(stage).claims:
-        trusted[voxels] = True
+    for claim in guidance_of(stage).claims:
+        trusted[claim.voxels] = True
     views = [opinion_of([view], stage.window) for view in reading.views]
     found: dict[str, Array] = {}
     for index in range(len(state.contours)):

@@ -16,7 +16,7 @@ from ..methods.method import Stage
 from ..priors.hints import Hints
 from ..priors.networks.refiner import CHEAP_VOXELS
 from ..registration.affine import scale_of
-from ..terms.guidance import Guidance
+from ..terms.guidance import Claim, Guidance
 from .clicks import Click
 from .labels import owners_of
 from .regions import Scene, clicked_region, dragged_region
@@ -39,10 +39,10 @@ def guidance_of(stage: Stage) -> Guidance:
 def obey(stage: Stage, clicks: Sequence[Click], locked: Array | None) -> None:
     """Give each click that is new to the stage its region. `locked` voxels are left alone."""
     guidance, grid = guidance_of(stage), stage.window.grid
-    done = {claim[0] for claim in guidance.claims}
+    done = {claim.click for claim in guidance.claims}
     for click in (each for each in clicks if each not in done):
         owners = stage.window.image.holding(owners_of(stage).reshape(grid.shape))
-        wanted, region = click.owner, np.empty(0, np.intp)
+        wanted, region, growth = click.owner, np.empty(0, np.intp), (0, 0)
         if (voxel := voxel_of(click, owners)) is not None:
             present = int(owners.values[voxel])
             if click.on_boundary and present == wanted:
@@ -53,11 +53,13 @@ def obey(stage: Stage, clicks: Sequence[Click], locked: Array | None) -> None:
                 scene = Scene(owners, stage.window.image.values, grid.indices, guidance.has, shares)
                 find = dragged_region if click.on_boundary else clicked_region
                 region = find(scene, voxel, wanted, _radius(stage, (click.owner or present) - 1))
+                if opinions and not (click.on_boundary or (present and wanted)):
+                    growth = (wanted, 1) if wanted else (present, -1)
         if locked is not None:
             owner = locked.take(region)
             free = ~binds(owner, wanted - 1) if wanted else owner <= FREE
             region = region[free | (owner == wanted)]
-        guidance.recall((*guidance.claims, (click, wanted, region)))
+        guidance.recall((*guidance.claims, Claim(click, wanted, region, growth)))
         for index, contour in enumerate(stage.evolution.state.contours):
             if index not in guidance.frozen:
                 _hand_over(contour, region, inside=index + 1 == wanted)

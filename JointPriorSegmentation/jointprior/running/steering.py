@@ -100,7 +100,7 @@ class Steering:
         )
         self._freeze()
         evolution.restore(moment.evolution)
-        kept = tuple(claim for claim in guidance.claims if claim[0] in constraints.clicks)
+        kept = tuple(claim for claim in guidance.claims if claim.click in constraints.clicks)
         if not len(guidance.claims) == len(kept) == len(set(constraints.clicks)):
             guidance.recall(kept)
             self._obey()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,22 @@ from ..levelset.stencil import Stencil
 from ..levelset.term import FREE, State, Term
 
 _PULL = 9.0  # log odds: more than all the other terms usually muster against it
+_LEAN = 1.0  # log odds, if very many clicks all say the same
+_HALF_HEARD = 3  # clicks
 
-Claims = tuple[tuple[Hashable, int, Array], ...]
-"""In order: each click, the class that it names (0 for outside), and the voxels that it wins."""
+
+class Claim(NamedTuple):
+    """Classes are 0 for outside, or one plus a contour's index."""
+
+    click: Hashable
+    wanted: int
+    voxels: Array
+    """Those that the click wins."""
+    growth: tuple[int, int] = (0, 0)
+    """A class, and 1 or -1 if the click found it too small or too large against the outside."""
+
+
+Claims = tuple[Claim, ...]
 
 
 class Guidance(Term):
@@ -24,6 +38,8 @@ class Guidance(Term):
         E = pull Σ_x inside_i(x) s(x),    s = -1 where R = i, +1 where R is another, else 0
 
     Unlike a stroke, a won region is not fixed: a strong enough smoothness still rounds it.
+    Clicks that keep finding a structure too small or too large also lean on the rest of its
+    surface, since raters differ in where they draw a whole boundary.
     """
 
     name = "guidance"
@@ -39,8 +55,9 @@ class Guidance(Term):
             return np.zeros(at.voxels.size, np.float32)
         owner = self._owners.take(at.voxels)
         side = np.where(owner == index + 1, np.float32(-_PULL), np.float32(_PULL))
-        force: Array = side * (owner != FREE)
-        return force
+        said = [each.growth[1] for each in self.claims if each.growth[0] == index + 1]
+        lean = np.float32(-_LEAN * sum(said) / (len(said) + _HALF_HEARD))
+        return np.where(owner == FREE, lean, side)
 
     def has(self, voxels: Array) -> Array:
         """Tell which flat indices some click has won."""
@@ -61,7 +78,7 @@ class Guidance(Term):
     def recall(self, memory: Claims) -> None:
         if memory is not self.claims:
             self.claims, self._owners = memory, None
-            for _, owner, voxels in memory:
+            for claim in memory:
                 if self._owners is None:
                     self._owners = np.full(self._size, FREE, np.int16)
-                self._owners[voxels] = owner
+                self._owners[claim.voxels] = claim.wanted
