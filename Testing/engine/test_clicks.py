@@ -46,7 +46,8 @@ def test_one_click_adds_a_whole_missing_bulge_and_nothing_far_away(run, unseen):
     assert after[i, j, 0] == 2
     assert ndimage.label(after == 2)[1] == 1
     assert len(changed) > 25
-    assert (np.linalg.norm(changed - voxel, axis=1) > 18).sum() < 0.01 * (before > 0).sum()
+    width = 2 * np.sqrt((before == 2).sum() / np.pi)
+    assert (np.linalg.norm(changed - voxel, axis=1) > width).sum() < 0.01 * (before > 0).sum()
 
 
 def test_an_outside_click_takes_a_bite_and_undo_is_exact(run, unseen):
@@ -74,6 +75,17 @@ def test_a_click_moves_all_the_structures_to_the_right_place(prior, unseen, twic
     wanted = np.vstack([blank, truth] if in_first else [truth, blank])
     corrected(run, clicks={1: ras(twice, deepest(wanted == 1))})
     assert dice(run.labels(), Case(Volume(wanted, twice.voxel_to_ras))).min() > 0.85
+
+
+def test_a_far_click_holds_at_once_and_its_search_can_be_undone_halfway(prior, unseen, twice):
+    run = settled(started(twice, prior))
+    before = run.labels().voxels
+    voxel = deepest(np.roll(before, len(unseen.image.voxels), axis=0) == 1)
+    run.correct(Corrections(clicks={1: ras(twice, voxel)}))
+    run.step()
+    assert run.labels().voxels[voxel] == 1
+    assert np.array_equal(run.labels().voxels == 3, before == 3)
+    assert np.array_equal(corrected(run), before)
 
 
 def test_the_next_best_place_is_offered(prior, twice):

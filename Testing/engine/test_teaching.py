@@ -31,7 +31,7 @@ def test_teaching_takes_several_cases_goes_on_from_the_networks_and_forgets_none
     messages = []
     taught = finish(add_case_steps(from_one, *slices[1:4]), lambda p: messages.append(p.message))
     assert taught.case_count == 4
-    assert 0 < messages.count("Training the networks") < effort.work_of("quick", 2).member_steps
+    assert 0 < messages.count("Training the networks") < sum(effort.work_of("quick", 2)[:2]) / 4
     before, after = (model_of(p).networks.refiner.network.weights for p in (from_one, taught))
     assert 0.8 < np.corrcoef(before["down0"].ravel(), after["down0"].ravel())[0, 1] < 1
     for case in slices[0], slices[3]:
@@ -46,11 +46,12 @@ def test_a_prior_of_format_1_can_be_taught(slices, unseen):
 
 
 def test_equal_input_gives_an_equal_prior_and_effort_counts_steps(slices, monkeypatch):
-    monkeypatch.setitem(effort._WORK, "standard", {2: effort.Work(7, 9, 0.1, 1)})
+    monkeypatch.setitem(effort._WORK, "standard", {2: effort.Work(7, 9, 2, 0.1, 1)})
     messages = []
-    first = finish(train_steps(slices[:2]), lambda progress: messages.append(progress.message))
-    assert (first.effort, messages.count("Training the networks")) == ("standard", 9)
-    assert first.to_bytes() == train(slices[:2]).to_bytes()
+    first = finish(train_steps(slices[:1]), lambda progress: messages.append(progress.message))
+    # One case takes under half of the steps: of the scout, and of each of two members.
+    assert (first.effort, messages.count("Training the networks")) == ("standard", 3 + 4 + 4)
+    assert first.to_bytes() == train(slices[:1]).to_bytes()
     with pytest.raises(JointPriorError, match="no effort 'most'"):
         train(slices, effort="most")
 

@@ -19,7 +19,7 @@ from .networks.hypotheses import ASTRAY
 from .reading import Reading, Wishes
 
 _ABSENT = 0.12  # Of the mean shape's volume: with less, a structure is not there.
-_SURE = 0.55  # What is believed this firmly is inside from the start.
+_SURE = 0.85  # What is believed this firmly is inside from the start.
 _SLACK = 2.0  # voxels: how far a start may lie from what is believed.
 _LEAST_PIECE = 0.003  # Of a structure that comes in pieces.
 _LARGE_PIECE = 0.1  # Of the worthiest one.
@@ -110,7 +110,9 @@ def _bring_near(
     distance = signed_distance(mask, grid.spacing)
     slack = _SLACK * grid.unit
     field = np.clip(contour.map[box], distance - slack, distance + slack)
-    contour.reset(np.where(sure[box] & mask, np.minimum(field, -0.5 * grid.unit), field), box)
+    # A thin part far from the mean shape would vanish in the slack, and never grow back.
+    held = mask & (sure[box] | (contour.map[box] > slack))
+    contour.reset(np.where(held, np.minimum(field, -0.5 * grid.unit), field), box)
 
 
 def _kept(

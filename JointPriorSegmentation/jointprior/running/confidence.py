@@ -37,6 +37,7 @@ _CLOSE_LEAD = 0.25  # Of the poses' score.
 _FEW_TO_MANY = (3, 12)  # cases: the range that the rule was fitted on
 _ENOUGH = 6  # cases: from these on, real scans of the right anatomy are fully familiar
 _MOST_VOXELS = 6000  # Around each structure, at which the opinions are compared.
+_UNSEEN = 0.03  # Of the networks' probabilities together.
 
 
 def confidences(stage: ReadStage) -> list[float]:
@@ -84,7 +85,7 @@ def _agreements(stage: ReadStage) -> dict[str, Array]:
     views = [opinion_of([view], stage.window) for view in reading.views]
     found: dict[str, Array] = {}
     for index in range(len(state.contours)):
-        voxels, own = _surroundings(stage, index), index + 1
+        voxels, own = _surroundings(stage, index, owners), index + 1
         shares = {"all opinions": reading.opinions.probabilities(voxels)[:, own]}
         for name in reading.opinions.members.keys() & _DICE.keys():
             shares[name] = reading.opinions.members[name][voxels].argmax(axis=1) == own
@@ -99,8 +100,11 @@ def _agreements(stage: ReadStage) -> dict[str, Array]:
     return found
 
 
-def _surroundings(stage: ReadStage, index: int) -> Array:
-    """Return an even sample of the voxels in and around a contour and its mean shape."""
+def _surroundings(stage: ReadStage, index: int, owners: Array) -> Array:
+    """Return an even sample of the voxels in and around a contour and its mean shape.
+
+    The voters are slow, so they are not asked where no network sees the structure.
+    """
     grid, contour = stage.window.grid, stage.evolution.state.contours[index]
     boxes = [stage.reading.shapes[index].box(), *[contour.box] * bool(contour.front.size)]
     box = tuple(
@@ -110,4 +114,8 @@ def _surroundings(stage: ReadStage, index: int) -> Array:
     voxels = grid.indices[box].ravel()
     if voxels.size > _MOST_VOXELS:
         voxels = np.sort(np.random.default_rng(0).choice(voxels, _MOST_VOXELS, replace=False))
+    if stage.reading.opinions is not None and stage.reading.views:
+        members = stage.reading.opinions.members
+        seen = sum(members[name][voxels][:, index + 1] for name in ("refiner", "scout"))
+        voxels = voxels[(seen > _UNSEEN) | (owners.take(voxels) == index + 1)]
     return voxels

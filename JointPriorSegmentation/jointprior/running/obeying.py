@@ -16,7 +16,7 @@ from ..methods.method import Stage
 from ..priors.hints import Hints
 from ..priors.networks.refiner import CHEAP_VOXELS
 from ..registration.affine import scale_of
-from ..terms.guidance import Claim, Guidance
+from ..terms.guidance import Win, Guidance
 from .clicks import Click
 from .labels import owners_of
 from .regions import Scene, clicked_region, dragged_region
@@ -59,7 +59,7 @@ def obey(stage: Stage, clicks: Sequence[Click], locked: Array | None) -> None:
             owner = locked.take(region)
             free = ~binds(owner, wanted - 1) if wanted else owner <= FREE
             region = region[free | (owner == wanted)]
-        guidance.recall((*guidance.claims, Claim(click, wanted, region, growth)))
+        guidance.recall((*guidance.claims, Win(click, wanted, region, growth)))
         for index, contour in enumerate(stage.evolution.state.contours):
             if index not in guidance.frozen:
                 _hand_over(contour, region, inside=index + 1 == wanted)

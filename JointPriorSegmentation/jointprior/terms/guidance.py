@@ -13,10 +13,9 @@ from ..levelset.term import FREE, State, Term
 
 _PULL = 9.0  # log odds: more than all the other terms usually muster against it
 _LEAN = 1.0  # log odds, if very many clicks all say the same
-_HALF_HEARD = 3  # clicks
 
 
-class Claim(NamedTuple):
+class Win(NamedTuple):
     """Classes are 0 for outside, or one plus a contour's index."""
 
     click: Hashable
@@ -27,7 +26,7 @@ class Claim(NamedTuple):
     """A class, and 1 or -1 if the click found it too small or too large against the outside."""
 
 
-Claims = tuple[Claim, ...]
+Wins = tuple[Win, ...]
 
 
 class Guidance(Term):
@@ -45,7 +44,7 @@ class Guidance(Term):
     name = "guidance"
 
     def __init__(self, size: int) -> None:
-        self.claims: Claims = ()
+        self.claims: Wins = ()
         self.frozen: Collection[int] = ()
         self._size = size
         self._owners: Array | None = None
@@ -55,9 +54,12 @@ class Guidance(Term):
             return np.zeros(at.voxels.size, np.float32)
         owner = self._owners.take(at.voxels)
         side = np.where(owner == index + 1, np.float32(-_PULL), np.float32(_PULL))
+        return np.where(owner == FREE, np.float32(-_LEAN * self._trend(index)), side)
+
+    def _trend(self, index: int) -> float:
+        """Return up to 1 if clicks keep enlarging a contour, or down to -1. One is no trend."""
         said = [each.growth[1] for each in self.claims if each.growth[0] == index + 1]
-        lean = np.float32(-_LEAN * sum(said) / (len(said) + _HALF_HEARD))
-        return np.where(owner == FREE, lean, side)
+        return float(np.sign(sum(said))) * (abs(sum(said)) - 1) / (len(said) + 1)
 
     def has(self, voxels: Array) -> Array:
         """Tell which flat indices some click has won."""
@@ -72,10 +74,10 @@ class Guidance(Term):
     def brake(self, index: int, at: Stencil) -> float:
         return float(index not in self.frozen)
 
-    def memory(self) -> Claims:
+    def memory(self) -> Wins:
         return self.claims
 
-    def recall(self, memory: Claims) -> None:
+    def recall(self, memory: Wins) -> None:
         if memory is not self.claims:
             self.claims, self._owners = memory, None
             for claim in memory:

@@ -73,13 +73,14 @@ def judged(
 
 
 def views_of(networks: Networks, hypothesis: Hypothesis) -> Task[list[Belief]]:
-    """Look at a hypothesis as often as can be afforded, each time a little differently.
+    """Look at a hypothesis with every member, and as often as can be afforded.
 
     Symmetric anatomy is also seen in the mirror, where the refiner makes other errors.
     """
     refiner = networks.refiner
     pose, free = hypothesis.pose, fine_axes(refiner.spacing)
-    count = int(np.clip(_VIEW_VOXELS[len(free)] // refiner.voxel_count, 2, _MOST_VIEWS))
+    affordable = min(_VIEW_VOXELS[len(free)] // refiner.voxel_count, _MOST_VIEWS)
+    count = max(affordable, len(refiner.members), 2)
     middle, random = refiner.guide.corners().mean(axis=1), np.random.default_rng(0)
     views = []
     for number in range(count):
