@@ -1,12 +1,20 @@
-"""How many cores may be used, and how the linear algebra is kept to one thread."""
+"""How many cores may be used, how threads share them, and how the linear algebra is kept to one thread."""
 
 from __future__ import annotations
 
 import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_MOST_THREADS = 4  # More would only wait for Python's lock.
+_SHARING = threading.Lock()
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -19,6 +27,34 @@ def core_count() -> int:
     count = len(usable(0)) if usable else os.cpu_count() or 1
     limit = os.environ.get("JOINTPRIOR_CORES", "")
     return min(count, max(int(limit), 1)) if limit.isdecimal() else count
+
+
+def side_by_side(
+    function: Callable[[Item], Value], items: Sequence[Item], worthwhile: bool = True
+) -> list[Value]:
+    """Map a function that spends its time in large array operations, which free Python's lock.
+
+    Each thread takes the next item when it is free, so none waits for a core that is busy.
+    """
+    count = min(core_count(), len(items), _MOST_THREADS) if worthwhile else 1
+    if count < 2 or not _SHARING.acquire(blocking=False):
+        return [function(item) for item in items]
+    values: dict[int, Value] = {}
+    numbers = iter(range(len(items)))
+
+    def work() -> None:
+        for number in numbers:
+            values[number] = function(items[number])
+
+    try:
+        with ThreadPoolExecutor(count - 1) as pool:
+            others = [pool.submit(work) for _ in range(count - 1)]
+            work()
+        for other in others:
+            other.result()
+    finally:
+        _SHARING.release()
+    return [values[number] for number in range(len(items))]
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -116,7 +116,7 @@ def _helper(board: _Board, parcels: Mapping[int, bytes], processes: ExitStack) -
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env={**os.environ, **ONE_THREAD},
+        env={**os.environ, **ONE_THREAD, "JOINTPRIOR_CORES": "1"},
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
     thread = Thread(target=_supply, args=(board, parcels, process, board.take()), daemon=True)

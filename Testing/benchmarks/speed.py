@@ -1,7 +1,7 @@
 """CPU time beside peers, each in the same run, and how time and memory scale.
 
 python Testing/benchmarks/speed.py [chan_vese] [fusion_hippocampus] [fusion_brain]
-                                   [structures] [clinical_ct] [two_cores]
+                                   [structures] [clinical_ct] [training_memory] [two_cores]
 
 The two label fusion parts need `pip install antspyx`.
 """
@@ -161,19 +161,60 @@ def clinical_ct():
         h.row(128 * zoom, f"{megabytes.max():.0f}", f"{seconds.mean():.1f}", f"{dice.mean():.3f}")
 
 
+def training_memory():
+    """Each prior is trained in a process of its own, from files, with `quick` effort."""
+    script = (
+        "import sys, harness; from jointprior.cli import main; main(sys.argv[1:]); "
+        "print(harness.peak_megabytes())"
+    )
+    h.heading("slices", "cases", "peak MB")
+    for zoom, count in ((1, 4), (h.CLINICAL, 4), (h.CLINICAL, 8)):
+        with tempfile.TemporaryDirectory() as folder:
+            for case in h.cases("abdomen-ct", "train", count):
+                for order, part, volume in ((0, "labels", case.labels), (1, "images", case.image)):
+                    Path(folder, part).mkdir(exist_ok=True)
+                    large = h.clinical(volume, order) if zoom > 1 else volume
+                    write_image(Path(folder, part, f"{case.name}.nii"), large)
+            labels = ",".join(map(str, h.LABELS["abdomen-ct"]))
+            arguments = ["train", folder, "--labels", labels, "--effort", "quick"]
+            command = [sys.executable, "-c", script, *arguments, "-o", f"{folder}/p.jprior"]
+            output = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
+        h.row(128 * zoom, count, output.split()[-1])
+
+
+def wall_seconds(cores, work, *arguments):
+    os.environ["JOINTPRIOR_CORES"], start = str(cores), time.perf_counter()
+    work(*arguments)
+    os.environ["JOINTPRIOR_CORES"] = "1"
+    return time.perf_counter() - start
+
+
 def two_cores():
-    """Wall time, so the machine must be idle."""
-    h.heading("set", "training, one core / two", "ratio")
+    """Wall time, so the machine must be idle. On one core, training's is its CPU time."""
+    h.heading("work", "s, one core / two", "ratio")
     for name in h.sets("echo", "hippocampus"):
-        training, seconds, priors = h.cases(name, "train"), [], set()
-        for cores in "12":
-            os.environ["JOINTPRIOR_CORES"], start = cores, time.perf_counter()
-            priors.add(jointprior.train(training, h.LABELS[name]).to_bytes())
-            seconds.append(time.perf_counter() - start)
-        os.environ["JOINTPRIOR_CORES"] = "1"
-        assert len(priors) == 1
-        h.row(f"`{name}`", h.slashed(seconds, 0), f"{seconds[1] / seconds[0]:.2f}")
+        training = h.cases(name, "train")
+        seconds = h.prior_of(name)[1], wall_seconds(2, jointprior.train, training, h.LABELS[name])
+        h.row(f"Training `{name}`", h.slashed(seconds, 0), f"{seconds[1] / seconds[0]:.2f}")
+    for name in h.sets("brain", "abdomen-ct"):
+        prior, images = h.prior_of(name)[0], [case.image for case in h.cases(name, "test", 3)]
+        images = [h.clinical(each, 1) for each in images] if name == "abdomen-ct" else images
+        times = [
+            [wall_seconds(n, jointprior.segment, each, prior) for n in (1, 2)] for each in images
+        ]
+        seconds = np.mean(times, axis=0)
+        h.row(f"A scan of `{name}`", h.slashed(seconds, 1), f"{seconds[1] / seconds[0]:.2f}")
 
 
 if __name__ == "__main__":
-    h.chosen([chan_vese, fusion_hippocampus, fusion_brain, structures, clinical_ct, two_cores])
+    h.chosen(
+        [
+            chan_vese,
+            fusion_hippocampus,
+            fusion_brain,
+            structures,
+            clinical_ct,
+            training_memory,
+            two_cores,
+        ]
+    )

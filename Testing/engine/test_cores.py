@@ -1,13 +1,17 @@
-"""A second core changes the time that training takes, and nothing else."""
+"""A second core changes the time that the work takes, and nothing else."""
 
 import os
+import threading
 import time
 from functools import partial
 
+import numpy as np
 import pytest
 
 import jointprior as jp
-from jointprior import pieces
+from jointprior import cores, pieces
+from jointprior.imaging.raster import Raster
+from jointprior.learning.unet import UNet
 from jointprior.training import effort, schooling
 
 
@@ -38,6 +42,7 @@ def done(work, on_progress=None):
 @pytest.fixture
 def two_cores(monkeypatch):
     monkeypatch.setattr(pieces, "core_count", lambda: 2)
+    monkeypatch.setattr(cores, "core_count", lambda: 2)
 
 
 def test_values_come_in_order_from_both_processes(two_cores):
@@ -73,6 +78,31 @@ def test_work_that_is_cancelled_leaves_no_process(two_cores, tmp_path):
 def test_the_cores_can_be_limited(monkeypatch):
     monkeypatch.setenv("JOINTPRIOR_CORES", "1")
     assert {maker for _, maker in done([partial(process_id, 0)] * 3)} == {os.getpid()}
+
+
+def test_threads_keep_the_order_and_pass_an_error_on(two_cores):
+    both = threading.Barrier(2, timeout=30)
+
+    def inverses(number):
+        both.wait()
+        return cores.side_by_side(lambda each: each / number, [1, 2])
+
+    assert cores.side_by_side(inverses, [1, 2, 4, 8]) == [[1 / k, 2 / k] for k in (1, 2, 4, 8)]
+    with pytest.raises(ZeroDivisionError):
+        cores.side_by_side(inverses, [1, 0])
+
+
+def test_a_large_volume_is_seen_the_same_on_one_core_and_on_two(monkeypatch):
+    random, network = np.random.default_rng(0), UNet.untrained(np.ones(3), (16, 16), 0, 2)
+    network.weights["head"] += 0.1 * random.standard_normal((16, 16), np.float32)
+    image = Raster(random.random((72,) * 3, np.float32), np.ones(3), np.zeros(3))
+    seen = []
+    for count in (1, 2):
+        monkeypatch.setattr(cores, "core_count", lambda count=count: count)
+        moved = image.warped(np.diag([0.9, 1, 1.1, 1]), image).values
+        seen.append(network.probabilities(moved, np.zeros((36, 36, 36, 0), np.float32)))
+    assert np.ptp(seen[0]) > 0.1
+    assert np.array_equal(*seen)
 
 
 def test_a_prior_is_the_same_on_one_core_and_on_two(two_cores, slices, monkeypatch):

@@ -15,7 +15,7 @@ ROOMS = [
 ]
 KNOWS_ONLY = {
     "registration": {"errors", "progress", "imaging"},
-    "learning": {"errors", "progress", "imaging"},
+    "learning": {"errors", "cores", "progress", "imaging"},
 }
 
 

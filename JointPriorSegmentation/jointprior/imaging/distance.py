@@ -5,7 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from ..cores import side_by_side
 from .arrays import Array
+
+_SHARED_VOXELS = 50_000  # From these on, a second core is worth waking.
 
 
 def signed_distance(mask: Array, spacing: Array) -> Array:
@@ -16,7 +19,10 @@ def signed_distance(mask: Array, spacing: Array) -> Array:
     if mask.all() or not mask.any():
         reach = np.linalg.norm(np.multiply(mask.shape, spacing))
         return np.full(mask.shape, -reach if mask.any() else reach, np.float32)
-    return np.where(mask, -_depth(mask, spacing), _depth(~mask, spacing))
+    inner, outer = side_by_side(
+        lambda side: _depth(side, spacing), [mask, ~mask], mask.size > _SHARED_VOXELS
+    )
+    return np.where(mask, -inner, outer)
 
 
 def _depth(mask: Array, spacing: Array) -> Array:

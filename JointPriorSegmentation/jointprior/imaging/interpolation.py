@@ -10,9 +10,12 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from ..cores import side_by_side
 from .arrays import Array
 
-_CHUNK_VALUES = 32_768  # Small enough for the processor's cache.
+_CHUNK_VALUES = 65_536  # Small enough for the processor's cache.
+_SHARED_CHUNKS = 3  # With more, a second core is worth waking.
+_SHARED_VALUES = 1_000_000
 _LONGEST_MATRIX = 400
 _TRUNCATE = 2.5
 
@@ -30,13 +33,16 @@ def interpolate(values: Array, index: Array) -> Array:
     last = np.array(shape, np.float32)[:, None] - 1
     strides = [math.prod(shape[axis + 1 :]) * (shape[axis] > 1) for axis in range(ndim)]
     chunk = _CHUNK_VALUES // max(math.prod(channels) // 2, 2)
-    for start in range(0, len(result), chunk):
+
+    def fill(start: int) -> None:
         position = np.clip(points[:, start : start + chunk].astype(np.float32), 0, last)
         low = np.minimum(np.floor(position), np.maximum(last - 1, 0))
         shares = (position - low).reshape(ndim, -1, *[1] * len(channels))
         steps = (axis * stride for axis, stride in zip(low.astype(np.intp), strides, strict=True))
         corner = np.asarray(sum(steps))
         result[start : start + chunk] = _blend(rows, corner, shares, strides)
+
+    side_by_side(fill, range(0, len(result), chunk), len(result) > _SHARED_CHUNKS * chunk)
     return result.reshape(*index.shape[1:], *channels)
 
 
@@ -62,6 +68,11 @@ class Smoother:
         ]
 
     def __call__(self, values: Array) -> Array:
+        if values.size > _SHARED_VALUES and self._axes and self._axes[0][0] > 0:
+            return np.stack(side_by_side(lambda layer: self._smooth(layer[None])[0], list(values)))
+        return self._smooth(values)
+
+    def _smooth(self, values: Array) -> Array:
         shape = values.shape
         values = values.astype(np.float32, copy=not self._axes)
         for axis, sigma, matrix in self._axes:

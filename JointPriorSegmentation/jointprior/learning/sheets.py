@@ -14,10 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from ..cores import side_by_side
 from ..imaging.arrays import Array
 from .winograd import Span, kernel_spread, spans
 
 _FEW_CELLS = 400  # With fewer, spreading the kernel over a large tile costs more than it saves.
+_SHARED_VALUES = 500_000  # From these on, a second core is worth waking.
 
 
 class Sheet:
@@ -47,15 +49,18 @@ class Sheet:
 
         With `keep`, return what `convolve_back` needs to know of the rows.
         """
-        kernels, kept = self._spread_kernels(weights), []
-        for block in self._blocks(rows):
+        kernels = self._spread_kernels(weights)
+
+        def convolved(block: tuple[Span, ...]) -> Array | None:
             part = self._part(rows, [span.read for span in block])
             spread = _spread(part, [span.spread for span in block], block, rows.shape[1])
             products = _along_lines(spread, kernels, self._taps)
             out = self._part(total, [span.written for span in block])
             out += _gathered(products, [span.gather for span in block], block)
-            kept += [spread] * keep
-        return kept
+            return spread if keep else None
+
+        kept = side_by_side(convolved, list(self._blocks(rows)), rows.size > _SHARED_VALUES)
+        return [each for each in kept if each is not None]
 
     def convolve_back(
         self, error: Array, kept: list[Array], weights: Array, total: Array | None

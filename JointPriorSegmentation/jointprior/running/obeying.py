@@ -16,7 +16,7 @@ from ..methods.method import Stage
 from ..priors.hints import Hints
 from ..priors.networks.refiner import CHEAP_VOXELS
 from ..registration.affine import scale_of
-from ..terms.guidance import Win, Guidance
+from ..terms.guidance import Guidance, Win
 from .clicks import Click
 from .labels import owners_of
 from .regions import Scene, clicked_region, dragged_region

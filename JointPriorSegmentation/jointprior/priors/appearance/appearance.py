@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...cores import side_by_side
 from ...imaging.arrays import Array
 from ...imaging.raster import Raster
 from ...imaging.scan import Window
@@ -63,7 +64,8 @@ class Verdict:
         """Return (voxel, class). A channel stands for the nearest structure that uses it."""
         layout = self._appearance.layout
         shares = np.zeros((voxels.size, len(layout.channels) + 1), np.float32)
-        for start in range(0, voxels.size, _CHUNK):
+
+        def fill(start: int) -> None:
             some, rows = voxels[start : start + _CHUNK], shares[start : start + _CHUNK]
             points = self._opinion.in_atlas_space(self._window.points(some))
             features = np.hstack([self._patches.at(some), self._opinion.at(points)])
@@ -72,6 +74,8 @@ class Verdict:
             for channel in range(1, layout.channel_count + 1):
                 owners = np.where(layout.channels == channel, gaps, np.inf).argmin(axis=1)
                 rows[np.arange(some.size), owners + 1] = by_channel[:, channel]
+
+        side_by_side(fill, range(0, voxels.size, _CHUNK), voxels.size > 3 * _CHUNK)
         return shares
 
 

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
+from ...cores import side_by_side
 from ...imaging.arrays import Array, Box, bounding_box, box_start
 from ...imaging.scan import fine_axes
 from ...progress import Progress, Task
@@ -15,6 +16,7 @@ from .voters import GREY_STEP, Voters
 
 _MOST_ATLASES = 14  # The most alike vote, so that a scan's time does not grow with the cases.
 _TILE_VOXELS = 24_000  # Small enough for the processor's cache.
+_TILES_AT_ONCE = 8  # Between two reports of progress.
 _SOFTNESS = 0.45  # Of the best patch's distance.
 _LEAST_DISTANCE = 0.01  # Grey variance per voxel: a perfect patch must not silence the rest.
 
@@ -41,10 +43,14 @@ def patch_votes(atlases: Voters, image: Array, plain: Array) -> Task[Array]:
     doubtful |= ndimage.maximum_filter(winner, size) != ndimage.minimum_filter(winner, size)
     votes = plain.copy()
     tiles = list(_tiles(doubtful, tuple(slice(0, side) for side in doubtful.shape)))
-    for number, tile in enumerate(tiles):
-        yield Progress(number / len(tiles), "Comparing with the training cases")
+
+    def fill(tile: Box) -> None:
         mask = doubtful[tile]
         votes[tile][mask] = _tile_votes(atlases, image, tile, mask, radius, plain.shape[-1])
+
+    for start in range(0, len(tiles), _TILES_AT_ONCE):
+        yield Progress(start / len(tiles), "Comparing with the training cases")
+        side_by_side(fill, tiles[start : start + _TILES_AT_ONCE])
     return votes
 
 
