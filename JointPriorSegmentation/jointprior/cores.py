@@ -1,4 +1,4 @@
-"""How many cores may be used, how threads share them, and how the linear algebra is kept to one thread."""
+"""How threads share the cores, and how the linear algebra is kept to one of them."""
 
 from __future__ import annotations
 

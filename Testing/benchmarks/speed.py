@@ -176,7 +176,7 @@ def training_memory():
                     large = h.clinical(volume, order) if zoom > 1 else volume
                     write_image(Path(folder, part, f"{case.name}.nii"), large)
             labels = ",".join(map(str, h.LABELS["abdomen-ct"]))
-            arguments = ["train", folder, "--labels", labels, "--effort", "quick"]
+            arguments = ["train", folder, "--structures", labels, "--effort", "quick"]
             command = [sys.executable, "-c", script, *arguments, "-o", f"{folder}/p.jprior"]
             output = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
         h.row(128 * zoom, count, output.split()[-1])
