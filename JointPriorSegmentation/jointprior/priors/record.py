@@ -67,6 +67,15 @@ class TrainingRecord:
         usual: Array = (np.nansum(self.left_out, axis=0) + _TYPICAL_DICE) / (known.sum(axis=0) + 1)
         return usual
 
+    def strangeness_of_scale(self, scan: Raster) -> float:
+        """Return the log of how far both a scan's pixels and its extent are from all the cases'.
+
+        A crop or a finer grid changes only one of the two.
+        """
+        pairs = (pixel_size(scan), self.pixel_sizes), (longest_side(scan), self.sides)
+        factors = (max(own / known.max(), known.min() / own, 1) for own, known in pairs)
+        return float(np.log(min(factors)))
+
     def volumes_of(self, index: int) -> Array:
         """Return a structure's volume in each case that has it."""
         volumes: Array = self.volumes_ml[self.volumes_ml[:, index] > 0, index]

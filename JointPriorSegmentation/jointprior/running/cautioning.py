@@ -31,7 +31,7 @@ def cautions_about(
     owners = owners_of(stage).reshape(stage.window.grid.shape)
     doubtful = [m for m in measurements if m.confidence_known and m.confidence < _DOUBTFUL]
     if prior is not None:
-        yield from _about_pixels(stage, model_of(prior).record, bool(doubtful))
+        yield from _about_pixels(stage, model_of(prior).record)
     if doubtful and isinstance(stage, ReadStage) and stage.reading.views:
         yield from _about_likeness(stage, len(doubtful) == len(measurements))
     for index, each in enumerate(measurements):
@@ -108,12 +108,12 @@ class _About:
             yield self.caution(cause, remedy, "cut", "look", self._mask & border)
 
 
-def _about_pixels(stage: Stage, record: TrainingRecord, doubtful: bool) -> Iterator[Caution]:
+def _about_pixels(stage: Stage, record: TrainingRecord) -> Iterator[Caution]:
     scan = stage.window.scan
     own, sizes = pixel_size(scan.raster), record.pixel_sizes
     # Sizes that differ among few cases, as where a sonographer zooms, will differ more among many.
     other = _OTHER_PIXELS * (max(sizes) / min(sizes)) ** (2 / len(sizes))
-    finest = min(sizes) / (other if doubtful else max(other, _MUCH_FINER))
+    finest = min(sizes) / max(other, _MUCH_FINER)
     shares = own / min(sizes), longest_side(scan.raster) / min(record.sides)
     shrunken = max(shares) < 1 / other
     if shrunken or not finest <= own <= max(sizes) * other:

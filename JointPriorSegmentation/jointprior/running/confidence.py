@@ -2,7 +2,7 @@
 
 It is a product: the Dice if the prior has found its anatomy, times the chance that it has. Both
 rules were fitted for the least absolute error, on real cases that the priors had not seen and on
-scans of other anatomy. The allowance for few cases was then set by judgement.
+scans of other anatomy.
 """
 
 from __future__ import annotations
@@ -19,23 +19,28 @@ from .labels import owners_of
 from .obeying import guidance_of
 
 # Log odds of a structure's Dice, for each unit of those of its agreement with...
-_DICE = {"all opinions": 0.82, "the refiner's views": 0.18, "scout": 0.01, "voters": 0.12}
-_DICE_CONSTANT = -0.31
+_DICE = {"all opinions": 0.78, "voters": 0.2}
+_DICE_CONSTANT = 0.11
 # Log odds that the anatomy is found, for each unit of a sign.
 _FOUND = {
-    "constant": 3.94,
-    "likeness to the mean image": 4.08,
-    "log odds of agreement, less those of the Dice in training": 4.14,
-    "log familiarity to the voters": 5.21,
-    "closeness of another place": -8.1,
-    "fewness of the cases, to which every scan is strange": 4.0,
+    "constant": -3.44,
+    "likeness to the mean image": 4.82,
+    "log odds of agreement with the farthest view, less those of the Dice in training": 1.6,
+    "log odds of the scout's clarity": 1.35,
+    "log familiarity to the voters": 3.19,
+    "closeness of another place": -1.0,
+    "oddness of the place in the picture": -3.52,
+    "log of how far both pixels and field of view are beyond the training range": -6.17,
+    "fewness of the cases, to which every scan is strange": 5.48,
+    "the same, down to one case": 3.77,
 }
 _AGREEMENT = (0.03, 0.99)  # Beyond these, an agreement tells no more.
 _UNKNOWN_DICE = 0.8  # Stands for the Dice in training, where no case could be left out.
 _BEST_DICE = 0.92  # A higher one in training was partly luck.
 _CLOSE_LEAD = 0.25  # Of the poses' score.
 _FEW_TO_MANY = (3, 12)  # cases: the range that the rule was fitted on
-_ENOUGH = 6  # cases: from these on, real scans of the right anatomy are fully familiar
+_USUAL_CLARITY = 0.9  # Stands for the scout's, in a prior that has none.
+_STRANGEST = 1.5  # Of the scale's log.
 _MOST_VOXELS = 6000  # Around each structure, at which the opinions are compared.
 _UNSEEN = 0.03  # Of the networks' probabilities together.
 
@@ -48,7 +53,8 @@ def confidences(stage: ReadStage) -> list[float]:
     agreements = _agreements(stage)
     together = agreements["all opinions"]
     odds = sum(weight * _odds(agreements.get(name, together)) for name, weight in _DICE.items())
-    found = _chance_found(stage.reading, float(together[present].mean()))
+    views = [each for name, each in agreements.items() if name not in _DICE] or [together]
+    found = _chance_found(stage.reading, float(np.min(views, axis=0)[present].mean()))
     figures: list[float] = (expit(odds + _DICE_CONSTANT) * found * present).tolist()
     return figures
 
@@ -58,20 +64,22 @@ def _odds(agreement: Array | float) -> Array:
 
 
 def _chance_found(reading: Reading, agreement: float) -> float:
-    record = reading.placement.model.record
+    record, best = reading.placement.model.record, reading.hypothesis
     marks = [record.expected_dice(index) for index in range(len(reading.shapes))]
     usual = min(float(np.mean([_UNKNOWN_DICE if m is None else m for m in marks])), _BEST_DICE)
     signs = (
         1.0,
         np.clip(reading.likeness, 0, 1),
         _odds(agreement) - _odds(usual),
+        _odds(best.sighting.clarity if best else _USUAL_CLARITY),
         np.log(reading.familiarity),
         np.exp(-reading.lead / _CLOSE_LEAD),
-        _FEW_TO_MANY[0] / np.clip(len(record.volumes_ml), *_FEW_TO_MANY),
+        best.evidence.oddness if best else 0.0,
+        min(record.strangeness_of_scale(reading.placement.window.scan.raster), _STRANGEST),
+        _FEW_TO_MANY[0] / np.clip(record.case_count, *_FEW_TO_MANY),
+        1 / record.case_count,
     )
-    chance = float(expit(np.dot(list(_FOUND.values()), np.array(signs))))
-    # Seeds can make the networks agree on anything, but cannot make the image familiar.
-    return min(chance, reading.familiarity) if len(record.volumes_ml) >= _ENOUGH else chance
+    return float(expit(np.dot(list(_FOUND.values()), np.array(signs))))
 
 
 def _agreements(stage: ReadStage) -> dict[str, Array]:
@@ -87,11 +95,10 @@ def _agreements(stage: ReadStage) -> dict[str, Array]:
     for index in range(len(state.contours)):
         voxels, own = _surroundings(stage, index, owners), index + 1
         shares = {"all opinions": reading.opinions.probabilities(voxels)[:, own]}
-        for name in reading.opinions.members.keys() & _DICE.keys():
-            shares[name] = reading.opinions.members[name][voxels].argmax(axis=1) == own
-        if views:
-            votes = [view(voxels).argmax(axis=1) == own for view in views]
-            shares["the refiner's views"] = np.mean(votes, axis=0)
+        if "voters" in reading.opinions.members:
+            shares["voters"] = reading.opinions.members["voters"][voxels][:, own]
+        for number, view in enumerate(views):
+            shares[f"view {number}"] = view(voxels).argmax(axis=1) == own
         ours = owners.take(voxels) == own
         for name, share in shares.items():
             theirs = np.where(trusted.take(voxels), ours, share)

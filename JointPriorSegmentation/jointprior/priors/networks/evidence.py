@@ -22,14 +22,14 @@ _SCOUT = 0.6  # Of the log of the agreement, since only a low one tells much...
 _SCOUT_FLOOR = 0.2  # ...plus this, since the scout can miss altogether.
 _STAND_IN = 0.3  # Where the scout has missed, the likeness less this stands for its agreement.
 _CLARITY = 0.25
-_LIKENESS = 0.25
+_LIKENESS = 0.45
 _HINTS = 1.8  # The user outweighs the scout.
 _SIZE = 0.015  # For each squared standard deviation of log size...
 _MOST_DEVIATIONS = 5  # ...up to these.
 _STRAIN = 0.2  # For the log of the pose's longest stretch over its shortest.
 _DETACHMENT = 0.2
 _ODD_ANGLE = 0.25  # For an angle to the scanner that no training case had.
-_ODD_PLACE = (0.3, 0.9)  # For one far from the habit: in any case, and divided by the cases.
+_ODD_PLACE = (0.08, 0.6)  # For one far from the habit: in any case, and divided by the cases.
 
 _LEAST_SIZE_SPREAD = 0.15  # Of log size: a few cases may happen to be alike.
 _DETACHED = 0.3  # Of the group's radius: a gap this much wider than usual counts in full.

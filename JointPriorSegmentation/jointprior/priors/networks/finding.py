@@ -30,6 +30,7 @@ _STEADY = 0.5  # Of a habit's wander: with more, its pose is not worth a look.
 _ZOOM_COST = 0.1
 _TURN_COST = 0.1
 _MIRROR_COST = 0.3
+_HELD_COST = 0.2
 # Below any of these, the search is widened.
 _SURE = 0.85
 _AGREED = 0.7
@@ -94,7 +95,7 @@ class _Search:
             pose = habit.pose(scan.raster, self._zoom)
             yield from self._try(pose, self._sighting, 0.0)
             # A refiner that can make nothing of a picture would only drag this pose away.
-            held = yield from judged(model, scan, pose, self._sighting, self._hints, 0, held=True)
+            held = yield from judged(model, scan, pose, self._sighting, self._hints, _HELD_COST, held=True)
             self.found += [held] if held else []
         found = yield from portion(find_pose(model.locator, scan, centers), 0, 0.3)
         yield from self._try(found.pose, self._sighting, 0.0)
