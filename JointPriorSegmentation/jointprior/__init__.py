@@ -13,7 +13,7 @@ from .progress import Progress, finish
 from .running import Measurement, Result, Run, segment, start_steps
 from .training import EFFORTS, Prior, add_case_steps, train, train_steps
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "EFFORTS",

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..cautions import Caution
 from ..levelset.term import Term
 from ..priors.first_contours import first_contours
@@ -31,8 +33,9 @@ from .neighbors import best_region
 # Without the appearance model, the two terms that only advise it must do all the work.
 _UNAIDED_GAIN = 2.3
 # The refiner sees the mean shapes itself, so beside it the shape's pull counts for less.
-_SHAPE_BESIDE_NETWORKS = 0.75
-_HALF_TRUSTED = 3  # cases: the shapes of so few are too alike, and pull half as hard.
+_SHAPE_BESIDE_NETWORKS = 0.6
+# From one picture to a dozen. A volume needs the whole pull, to stop the voters' leaks.
+_SHAPE_OF_FEW = (1, 3, 12), (0.3, 0.6, 1.0)
 _MORE_OBEDIENT = 0.05  # How much better another pose must meet the hints, to replace this one.
 
 
@@ -91,8 +94,12 @@ def _terms(reading: Reading) -> tuple[list[Term], list[Caution]]:
         return [region, pull, Repulsion(), Competition(region), Smoothness()], [note]
     region = UsualRegion(shapes) if reading.views else LocalRegion(shapes)
     if reading.views:
-        count = reading.placement.model.record.case_count
-        pull = Scaled(pull, _SHAPE_BESIDE_NETWORKS * count / (count + _HALF_TRUSTED))
+        count, is_flat = (
+            reading.placement.model.record.case_count,
+            reading.placement.image.ndim == 2,
+        )
+        trust = float(np.interp(count, *_SHAPE_OF_FEW)) if is_flat else 1.0
+        pull = Scaled(pull, _SHAPE_BESIDE_NETWORKS * trust)
     appearance = LearnedAppearance(reading.opinions, reading.partings)
     return [appearance, region, pull, Repulsion(), Smoothness()], []
 

@@ -43,7 +43,7 @@ class _Weights(NamedTuple):
 
 
 # A volume's voxels are too many for a network to see often, and registration is at its best there.
-_IN_VOLUMES = _Weights(voters=1.2, scout=0.0)
+_IN_VOLUMES = _Weights(voters=0.9, scout=0.0)
 _IN_PICTURES = _Weights(voters=0.3, scout=0.7)
 _EVENLY = _Weights(voters=0.9, scout=0.15)  # For thick slices, and networks that had little time.
 

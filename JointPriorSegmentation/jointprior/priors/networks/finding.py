@@ -95,7 +95,9 @@ class _Search:
             pose = habit.pose(scan.raster, self._zoom)
             yield from self._try(pose, self._sighting, 0.0)
             # A refiner that can make nothing of a picture would only drag this pose away.
-            held = yield from judged(model, scan, pose, self._sighting, self._hints, _HELD_COST, held=True)
+            held = yield from judged(
+                model, scan, pose, self._sighting, self._hints, _HELD_COST, held=True
+            )
             self.found += [held] if held else []
         found = yield from portion(find_pose(model.locator, scan, centers), 0, 0.3)
         yield from self._try(found.pose, self._sighting, 0.0)
