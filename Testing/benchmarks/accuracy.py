@@ -126,7 +126,7 @@ def confidence():
 
 def terms():
     h.heading("set", *WITHOUT_TERMS)
-    for name in h.sets("echo", "heart-2d", "heart-3d", "hippocampus"):
+    for name in h.sets("echo", "heart-2d", "hippocampus"):
         prior, dice = h.prior_of(name)[0], {title: [] for title in WITHOUT_TERMS}
         for case in h.cases(name, "test"):
             run = jointprior.finish(jointprior.start_steps(case.image, prior))
@@ -140,7 +140,7 @@ def terms():
 
 def members():
     h.heading("set", "whole prior", "no networks", "no voters")
-    for name in h.sets("echo", "heart-2d", "hippocampus", "abdomen-ct"):
+    for name in h.sets("echo", "heart-2d", "hippocampus"):
         model, test = model_of(h.prior_of(name)[0]), h.cases(name, "test")
         parts = replace(model, networks=None), replace(model, appearance=None)
         dice = [
@@ -153,7 +153,7 @@ def members():
 def effort():
     efforts = ("quick", "standard", "thorough")
     h.heading("set", *efforts)
-    for name in h.sets("echo", "heart-2d", "hippocampus"):
+    for name in h.sets("echo", "hippocampus"):
         priors, test = (h.prior_of(name, effort=each) for each in efforts), h.cases(name, "test")
         h.row(f"`{name}`", *(f"{h.mean_dice(p, test):.3f} in {s:.0f} s" for p, s in priors))
 

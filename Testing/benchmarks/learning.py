@@ -1,6 +1,6 @@
 """What a prior gains from each case, and what it loses when it is exported without its scans.
 
-python Testing/benchmarks/learning.py [one_case] [one_by_one] [exported]
+python Testing/benchmarks/learning.py [one_case] [more_cases] [one_by_one] [exported]
 """
 
 import harness as h
@@ -14,6 +14,14 @@ def one_case():
     for name in h.sets("echo", "hippocampus"):
         test, priors = h.cases(name, "test"), (h.prior_of(name, n)[0] for n in (1, 3, None))
         h.row(f"`{name}`", *(f"{h.mean_dice(prior, test):.3f}" for prior in priors))
+
+
+def more_cases():
+    h.heading("set", "12 cases", "48")
+    training = h.cases("hippocampus", "train") + h.cases("hippocampus", "more", 36)
+    priors = h.prior_of("hippocampus")[0], jointprior.train(training, h.LABELS["hippocampus"])
+    test = h.cases("hippocampus", "test")
+    h.row("`hippocampus`", *(f"{h.mean_dice(prior, test):.3f}" for prior in priors))
 
 
 def one_by_one():
@@ -39,4 +47,4 @@ def exported():
 
 
 if __name__ == "__main__":
-    h.chosen([one_case, one_by_one, exported])
+    h.chosen([one_case, more_cases, one_by_one, exported])

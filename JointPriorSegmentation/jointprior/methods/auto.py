@@ -99,7 +99,7 @@ def _terms(reading: Reading) -> tuple[list[Term], list[Caution]]:
             reading.placement.image.ndim == 2,
         )
         trust = float(np.interp(count, *_SHAPE_OF_FEW)) if is_flat else 1.0
-        pull = Scaled(pull, _SHAPE_BESIDE_NETWORKS * trust)
+        pull = Scaled(pull, [_SHAPE_BESIDE_NETWORKS * trust * s.model.firmness for s in shapes])
     appearance = LearnedAppearance(reading.opinions, reading.partings)
     return [appearance, region, pull, Repulsion(), Smoothness()], []
 

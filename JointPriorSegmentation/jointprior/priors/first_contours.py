@@ -103,8 +103,9 @@ def _bring_near(
 
     def is_plausible(piece: Array) -> bool:
         voxels = grid.indices[box][piece]
-        mean, spread, _ = reading.shapes[index].at(voxels[:: voxels.size // _PIECE_POINTS + 1])
-        return bool(np.median(mean / spread) < _PLAUSIBLE)
+        shape = reading.shapes[index]
+        mean, spread, _ = shape.at(voxels[:: voxels.size // _PIECE_POINTS + 1])
+        return bool(np.median(mean / spread) * shape.model.firmness < _PLAUSIBLE)
 
     mask = _kept(believed[box], contour.map[box] < 0, in_pieces, marks, is_plausible)
     distance = signed_distance(mask, grid.spacing)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,8 @@ _POOLED_CASES = 4
 _LEAST_SHAPE_SPREAD = 0.4
 # Of the image's variance: a flat region must not give endless odds.
 _LEAST_GREY_VARIANCE = 0.01
+# The surface's deviations, as shares of the mean shape's depth, and the firmness at each.
+_FIRMNESS = (0.3, 0.5), (1.0, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,17 @@ class ShapeModel:
     def unit(self) -> float:
         """The lattice's finest spacing."""
         return float(self.mean.spacing.min())
+
+    @cached_property
+    def firmness(self) -> float:
+        """1 if the mean says where the surface is, and less if that strays by half its depth.
+
+        A thin, winding organ has only a stump for a mean.
+        """
+        distances = self.mean.values
+        surface = np.abs(distances) <= max(self.unit, np.abs(distances).min())
+        looseness = np.median(self.spread[surface]) / max(-distances.min(), self.unit)
+        return float(np.interp(looseness, *_FIRMNESS))
 
     def refined_pose(self, image: Raster, pose: Array) -> Array:
         """Refine the group's pose for this structure, by the image around it."""

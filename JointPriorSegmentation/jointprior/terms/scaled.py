@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..imaging.arrays import Array
@@ -10,9 +11,9 @@ from ..levelset.term import State, Term
 
 
 class Scaled(Term):
-    """E = factor E_term, for a term whose force is a cost per voxel."""
+    """E = factor E_term, for a force that is a cost per voxel. `factor` may be by contour."""
 
-    def __init__(self, term: Term, factor: float) -> None:
+    def __init__(self, term: Term, factor: float | Sequence[float]) -> None:
         self.name, self.role = term.name, term.role
         self._term, self._factor = term, factor
 
@@ -20,7 +21,8 @@ class Scaled(Term):
         self._term.update(state)
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
-        return self._factor * self._term.force(state, index, at)
+        factor = self._factor[index] if isinstance(self._factor, Sequence) else self._factor
+        return factor * self._term.force(state, index, at)
 
     def memory(self) -> Any:
         return self._term.memory()
