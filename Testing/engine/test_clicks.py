@@ -50,6 +50,13 @@ def test_one_click_adds_a_whole_missing_bulge_and_nothing_far_away(run, unseen):
     assert (np.linalg.norm(changed - voxel, axis=1) > width).sum() < 0.01 * (before > 0).sum()
 
 
+def test_clicks_given_at_the_start_act_as_they_did_on_the_result(run, prior, unseen):
+    beside = ndimage.distance_transform_edt(run.labels().voxels != 2)
+    clicks = {2: ras(unseen.image, np.argwhere(beside == 3)[-1])}
+    at_once = segment(unseen.image, prior, corrections=Corrections(clicks=clicks))
+    assert np.array_equal(at_once.labels.voxels, corrected(run, clicks=clicks))
+
+
 def test_an_outside_click_takes_a_bite_and_undo_is_exact(run, unseen):
     before = run.labels().voxels
     edge = ndimage.distance_transform_edt(before > 0)

@@ -63,8 +63,10 @@ def test_a_saved_prior_gives_the_same_result_and_holds_no_names(prior, unseen, t
     assert np.array_equal(*results)
 
 
-def test_a_prior_of_format_1_opens_whole(unseen):
-    old = Prior.load(FORMAT_1)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_prior_of_each_released_format_opens_whole(unseen, version):
+    old = Prior.load(FORMAT_1.with_name(f"format-{version}.jprior"))
+    assert (model_of(old).networks is not None) == (version > 1)
     assert (old.case_count, old.structures) == (4, PHANTOM_STRUCTURES)
     assert model_of(old).appearance is not None
     for method in ("auto", "joint", "neighbor-distance"):

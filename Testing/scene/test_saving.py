@@ -6,7 +6,7 @@ import numpy as np
 from scene_checks import centerOf, dice, labelsOf, settle
 
 from jointprior.phantoms import PHANTOM_STRUCTURES
-from JointPriorLib.scene.marking import DOTS, OUTSIDE, STROKES
+from JointPriorLib.scene.marking import DOTS, INSIDE, OUTSIDE, STROKES
 from JointPriorLib.scene.marks import BACKGROUND, SEED_POINTS, Marks
 from JointPriorLib.scene.results import measurementTable
 from JointPriorLib.scene.segments import newSegmentation
@@ -61,3 +61,17 @@ def test_a_scene_of_format_1_opens_whole(bench, scene):
     saved = labelsOf(state.output, state.image)
     found = settle(bench.session)
     assert min(dice(found, saved, label) for label in (1, 2, 3)) > 0.95
+
+
+def test_a_scene_of_format_2_opens_whole(bench, scene):
+    assert scene.ReadFromMRB(str(FORMAT_1.with_name("format-2.mrb")), True)
+    bench.session.wait()
+    state, marking = bench.state, bench.session.corrector.present
+    assert (state.prior.case_count, state.prior.structures) == (4, PHANTOM_STRUCTURES)
+    assert (state.method, state.settings) == ("auto", {"smoothness.2": 1.5})
+    assert len(marking.points[INSIDE, 1]) == len(marking.points[OUTSIDE, 0]) == 1
+    assert marking.masks[STROKES, 2].voxels.sum() == 9
+    assert measurementTable(state.output).GetNumberOfRows() == 3
+    saved = labelsOf(state.output, state.image)
+    found = settle(bench.session)
+    assert min(dice(found, saved, label) for label in (1, 2, 3)) > 0.93

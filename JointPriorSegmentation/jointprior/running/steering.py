@@ -34,6 +34,8 @@ class Steering:
         self.constraints = Constraints(Corrections(), stage, image, self._mask_of, seeds)
         self._settled: dict[Hashable, tuple[Constraints, Moment]] = {}
         self._search: Task[ReadStage | None] | None = None
+        self._waiting = False
+        """Whether the corrections wait for a first result, such as the clicks were made on."""
         guidance_of(stage)
         if seeds:
             self._obey()
@@ -41,11 +43,18 @@ class Steering:
 
     @property
     def done(self) -> bool:
-        return self.stage.evolution.done and self.stage.finer is None and self._search is None
+        pending = self.stage.finer is not None or self._search is not None or self._waiting
+        return self.stage.evolution.done and not pending
 
     def step(self) -> None:
         if self._search is not None:
             self._search_on(self._search)
+        elif self._waiting and self.stage.evolution.done:
+            self._waiting, constraints = False, self.constraints
+            self._reconsider(
+                [*constraints.clicks[len(self._seeds) :], *constraints.stroke_points()], False
+            )
+            self._obey()
         elif self._refit(self.settings):
             self._obey()
         elif self.stage.evolution.done and self.stage.finer is not None:
@@ -79,9 +88,13 @@ class Steering:
             self.go_to(moment)
             return
         self.constraints = wanted
+        new = [each for each in wanted.clicks if each not in earlier.clicks]
+        if new and isinstance(self.stage, ReadStage) and self.stage.evolution.state.step == 0:
+            self._waiting = True
+        if self._waiting:
+            return
         if not set(earlier.clicks) <= set(wanted.clicks):
             self.go_to(self._before_dropped_clicks())
-        new = [each for each in wanted.clicks if each not in earlier.clicks]
         if interrupted or new or wanted.stroke_points() != earlier.stroke_points():
             self._reconsider([*new, *wanted.stroke_points()], interrupted)
         self._refit(self.settings)

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import qt
 import slicer
-from scene_checks import centerOf, dice, edgeOf, labelsOf, middleOf, nodeIds, shown
+from scene_checks import centerOf, dice, edgeOf, labelsOf, middleOf, nodeIds, positionOf, shown
 from steps import column, onScreen, openEffect, openPhantom, run, stroke
 from user import clickAt, loggedErrors, reveal, until
 
@@ -44,6 +44,23 @@ def workThroughTheSampleList(user):
         user.unfold(name, opened=False)
 
 
+def dragInAVolume(user):
+    before = shown(user.session)
+    edge = edgeOf(before, 1)
+    jumpSlices(slicer.mrmlScene, positionOf(user.state.image, edge))
+    user.unfold("correctPart")
+    user.click("click")
+    user.drag(*(onScreen(user, edge + np.array([i, 0, 0])) for i in (0.5, 3)))
+    user.wait()
+    reached = np.flatnonzero(shown(user.session)[:, edge[1], edge[2]] == 1).max()
+    assert abs(reached - edge[0] - 3) <= 1
+    user.press("Escape")
+    user.click("undo")
+    user.wait()
+    assert np.array_equal(shown(user.session), before)
+    user.unfold("correctPart", opened=False)
+
+
 def check_the_tutorial(user):
     user.click("sample")
     until(lambda: user.state.image is not None)
@@ -75,6 +92,7 @@ def check_the_tutorial(user):
     user.screenshot("inspect")
     user.choose("overlay", "None")
     user.unfold("inspectPart", opened=False)
+    dragInAVolume(user)
     user.click("apply")
     found = labelsOf(user.state.output, phantom.image)
     assert min(dice(found, labelsOf(*phantom), label) for label in (1, 2, 3)) > 0.88
