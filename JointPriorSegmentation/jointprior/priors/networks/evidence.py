@@ -24,8 +24,8 @@ _STAND_IN = 0.3  # Where the scout has missed, the likeness less this stands for
 _CLARITY = 0.25
 _LIKENESS = 0.45
 _HINTS = 1.8  # The user outweighs the scout.
-_SIZE = 0.015  # For each squared standard deviation of log size...
-_MOST_DEVIATIONS = 5  # ...up to these.
+_SIZE = 0.009  # For each squared standard deviation of log size...
+_MOST_DEVIATIONS = 4  # ...up to these.
 _STRAIN = 0.2  # For the log of the pose's longest stretch over its shortest.
 _DETACHMENT = 0.2
 _ODD_ANGLE = 0.25  # For an angle to the scanner that no training case had.
@@ -67,6 +67,7 @@ def evidence_for(
     surprise = abs(np.log(scale_of(pose) / model.networks.scout.zoom(scan.raster)))
     surprise /= max(model.locator.size_spread, _LEAST_SIZE_SPREAD)
     oddness = model.networks.scout.oddness(scan.raster, pose)
+    place_cost = _ODD_PLACE[0] + _ODD_PLACE[1] / model.record.case_count
     weighted = [
         certainty,
         _SHAPE * typicality,
@@ -74,11 +75,11 @@ def evidence_for(
         _CLARITY * sighting.clarity,
         _LIKENESS * min(likeness, 1),
         _HINTS * obeyed,
-        -_SIZE * min(surprise, _MOST_DEVIATIONS) ** 2,
+        # An odd size is an odd place too, and must not count twice.
+        -max(_SIZE * min(surprise, _MOST_DEVIATIONS) ** 2, place_cost * oddness),
         -_STRAIN * np.log(np.linalg.cond(pose[:-1, :-1])),
         -_DETACHMENT * _detachment(model, pose, belief, parts),
         -_ODD_ANGLE * is_odd_angle(model.locator, scan, pose),
-        -(_ODD_PLACE[0] + _ODD_PLACE[1] / model.record.case_count) * oddness,
     ]
     return Evidence(certainty, agreement, likeness, obeyed, oddness, float(sum(weighted)))
 
