@@ -94,11 +94,8 @@ def _terms(reading: Reading) -> tuple[list[Term], list[Caution]]:
         return [region, pull, Repulsion(), Competition(region), Smoothness()], [note]
     region = UsualRegion(shapes) if reading.views else LocalRegion(shapes)
     if reading.views:
-        count, is_flat = (
-            reading.placement.model.record.case_count,
-            reading.placement.image.ndim == 2,
-        )
-        trust = float(np.interp(count, *_SHAPE_OF_FEW)) if is_flat else 1.0
+        count, ndim = reading.placement.model.record.case_count, reading.placement.image.ndim
+        trust = float(np.interp(count, *_SHAPE_OF_FEW)) if ndim == 2 else 1.0
         pull = Scaled(pull, [_SHAPE_BESIDE_NETWORKS * trust * s.model.firmness for s in shapes])
     appearance = LearnedAppearance(reading.opinions, reading.partings)
     return [appearance, region, pull, Repulsion(), Smoothness()], []

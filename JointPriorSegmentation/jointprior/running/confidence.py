@@ -19,20 +19,21 @@ from .labels import owners_of
 from .obeying import guidance_of
 
 # Log odds of a structure's Dice, for each unit of those of its agreement with...
-_DICE = {"all opinions": 0.78, "voters": 0.2}
-_DICE_CONSTANT = 0.11
+_DICE = {"all opinions": 0.78, "voters": 0.19}
+_DICE_CONSTANT = 0.19
+_DICE_OF_ONE = -0.31  # Divided by the cases: what is learned from few agrees on its errors too.
 # Log odds that the anatomy is found, for each unit of a sign.
 _FOUND = {
-    "constant": -3.44,
-    "likeness to the mean image": 4.82,
-    "log odds of agreement with the farthest view, less those of the Dice in training": 1.6,
+    "constant": -3.47,
+    "likeness to the mean image": 4.73,
+    "log odds of agreement with the farthest view, less those of the Dice in training": 1.62,
     "log odds of the scout's clarity": 1.35,
-    "log familiarity to the voters": 3.19,
-    "closeness of another place": -1.0,
-    "oddness of the place in the picture": -3.52,
-    "log of how far both pixels and field of view are beyond the training range": -6.17,
-    "fewness of the cases, to which every scan is strange": 5.48,
-    "the same, down to one case": 3.77,
+    "log familiarity to the voters": 3.2,
+    "closeness of another place": -0.96,
+    "oddness of the place in the picture": -3.49,
+    "log of how far both pixels and field of view are beyond the training range": -6.3,
+    "fewness of the cases, to which every scan is strange": 5.5,
+    "the same, down to one case": 4.07,
 }
 _AGREEMENT = (0.03, 0.99)  # Beyond these, an agreement tells no more.
 _UNKNOWN_DICE = 0.8  # Stands for the Dice in training, where no case could be left out.
@@ -55,7 +56,8 @@ def confidences(stage: ReadStage) -> list[float]:
     odds = sum(weight * _odds(agreements.get(name, together)) for name, weight in _DICE.items())
     views = [each for name, each in agreements.items() if name not in _DICE] or [together]
     found = _chance_found(stage.reading, float(np.min(views, axis=0)[present].mean()))
-    figures: list[float] = (expit(odds + _DICE_CONSTANT) * found * present).tolist()
+    constant = _DICE_CONSTANT + _DICE_OF_ONE / stage.reading.placement.model.record.case_count
+    figures: list[float] = (expit(odds + constant) * found * present).tolist()
     return figures
 
 

@@ -21,8 +21,8 @@ class Work(NamedTuple):
 # In 3D, networks that had seconds would only do harm, so `quick` leaves them out.
 _WORK = {
     "quick": {2: Work(200, 300, 1, 1, 15), 3: Work(0, 0, 0, 1, 60)},
-    "standard": {2: Work(2200, 1600, 4, 1, 170), 3: Work(1800, 4100, 4, 2, 450)},
-    "thorough": {2: Work(6000, 2600, 8, 2, 550), 3: Work(4000, 6000, 8, 4, 1500)},
+    "standard": {2: Work(2200, 1600, 4, 1, 140), 3: Work(1800, 4100, 4, 2, 450)},
+    "thorough": {2: Work(6000, 2600, 8, 2, 430), 3: Work(4000, 6000, 8, 4, 1400)},
 }
 EFFORTS = tuple(_WORK)
 """The names that `effort` takes, from the least."""

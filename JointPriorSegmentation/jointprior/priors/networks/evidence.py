@@ -22,7 +22,7 @@ _SCOUT = 0.6  # Of the log of the agreement, since only a low one tells much...
 _SCOUT_FLOOR = 0.2  # ...plus this, since the scout can miss altogether.
 _STAND_IN = 0.3  # Where the scout has missed, the likeness less this stands for its agreement.
 _CLARITY = 0.25
-_LIKENESS = 0.45
+_LIKENESS = 0.5
 _HINTS = 1.8  # The user outweighs the scout.
 _SIZE = 0.009  # For each squared standard deviation of log size...
 _MOST_DEVIATIONS = 4  # ...up to these.
@@ -68,6 +68,7 @@ def evidence_for(
     surprise /= max(model.locator.size_spread, _LEAST_SIZE_SPREAD)
     oddness = model.networks.scout.oddness(scan.raster, pose)
     place_cost = _ODD_PLACE[0] + _ODD_PLACE[1] / model.record.case_count
+    angle_cost = _ODD_ANGLE * is_odd_angle(model.locator, scan, pose)
     weighted = [
         certainty,
         _SHAPE * typicality,
@@ -75,11 +76,10 @@ def evidence_for(
         _CLARITY * sighting.clarity,
         _LIKENESS * min(likeness, 1),
         _HINTS * obeyed,
-        # An odd size is an odd place too, and must not count twice.
-        -max(_SIZE * min(surprise, _MOST_DEVIATIONS) ** 2, place_cost * oddness),
+        # An odd size or angle is an odd place too, so only the oddest counts.
+        -max(_SIZE * min(surprise, _MOST_DEVIATIONS) ** 2, angle_cost, place_cost * oddness),
         -_STRAIN * np.log(np.linalg.cond(pose[:-1, :-1])),
         -_DETACHMENT * _detachment(model, pose, belief, parts),
-        -_ODD_ANGLE * is_odd_angle(model.locator, scan, pose),
     ]
     return Evidence(certainty, agreement, likeness, obeyed, oddness, float(sum(weighted)))
 

@@ -25,9 +25,10 @@ _RIVAL_SHARE = 0.15  # Of its strongest part.
 _SAME_PLACE = 0.12  # Of the structures' radius: poses that differ less are one guess.
 _ZOOMS = (0.6, 1.6)  # Between them and 1, the scout copes with any size.
 _OTHER_ZOOM = 0.25  # log
+_FEW_CASES = 3  # From more, the scout is a better guide than the habit.
 _STEADY = 0.5  # Of a habit's wander: with more, its pose is not worth a look.
 # What a guess must gain to be believed, if it needs an unusual scan.
-_ZOOM_COST = 0.1
+_ZOOM_COST = 0.05
 _TURN_COST = 0.1
 _MIRROR_COST = 0.3
 _HELD_COST = 0.2
@@ -91,7 +92,8 @@ class _Search:
         if centers:
             pose = pose_from_seeds(model.locator, scan, centers, self._zoom)
             yield from self._try(pose, self._sighting, 0.0)
-        if (habit := self._networks.scout.habit) and habit.wander < _STEADY:
+        habit = self._networks.scout.habit
+        if habit and habit.wander < _STEADY and model.record.case_count <= _FEW_CASES:
             pose = habit.pose(scan.raster, self._zoom)
             yield from self._try(pose, self._sighting, 0.0)
             # A refiner that can make nothing of a picture would only drag this pose away.
