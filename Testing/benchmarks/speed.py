@@ -190,11 +190,12 @@ def wall_seconds(cores, work, *arguments):
 
 
 def two_cores():
-    """Wall time, so the machine must be idle. On one core, training's is its CPU time."""
+    """Wall time, so the machine must be idle. Training on one core is its processes' CPU time."""
     h.heading("work", "s, one core / two", "ratio")
     for name in h.sets("echo", "hippocampus"):
-        training = h.cases(name, "train")
-        seconds = h.prior_of(name)[1], wall_seconds(2, jointprior.train, training, h.LABELS[name])
+        training, before = h.cases(name, "train"), sum(os.times()[:4])
+        wall = wall_seconds(2, jointprior.train, training, h.LABELS[name])
+        seconds = sum(os.times()[:4]) - before, wall
         h.row(f"Training `{name}`", h.slashed(seconds, 0), f"{seconds[1] / seconds[0]:.2f}")
     for name in h.sets("brain", "abdomen-ct"):
         prior, images = h.prior_of(name)[0], [case.image for case in h.cases(name, "test", 3)]
