@@ -63,3 +63,9 @@ def affine(linear: Array, shift: ArrayLike = 0.0) -> Array:
     matrix[:-1, :-1] = linear
     matrix[:-1, -1] = shift
     return matrix
+
+
+def thinned(values: Array) -> Array:
+    """Return an even view of some 200,000 of the values, which is enough to find their tails."""
+    stride = max(round((values.size / 200_000) ** (1 / values.ndim)), 1)
+    return values[(slice(None, None, stride),) * values.ndim]

@@ -9,13 +9,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, thinned
 
 _SOFT_TISSUE = (-160, 240)
 _BEYOND = 0.1  # The contrast that is left to air, lung and bone.
 _AIR = (-1100, -400)  # With lung.
 _LEAST_AIR = 0.005  # Of the voxels.
-_SAMPLES = 200_000  # voxels
 
 
 def needs_window(values: Array, structures: Iterable[Array]) -> bool:
@@ -23,8 +22,7 @@ def needs_window(values: Array, structures: Iterable[Array]) -> bool:
 
     A scan of mostly lungs or bones needs none.
     """
-    stride = max(round((values.size / _SAMPLES) ** (1 / values.ndim)), 1)
-    sample = values[(slice(None, None, stride),) * values.ndim]
+    sample = thinned(values)
     has_air = np.mean((sample > _AIR[0]) & (sample < _AIR[1])) > _LEAST_AIR
     soft = [_SOFT_TISSUE[0] < np.median(each) < _SOFT_TISSUE[1] for each in structures if each.size]
     return bool(has_air and np.mean(soft) >= 0.5)

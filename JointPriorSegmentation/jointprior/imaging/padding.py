@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array, bounding_box
+from .arrays import Array, bounding_box, thinned
 from .volume import Volume, cropped
 
 # Air around a head meets it gradually. Padding ends at a face of which at most this share is fill.
 _ABRUPT = 0.25
-_SAMPLES = 200_000  # voxels
 _SENTINEL_GAP = 0.5  # Of the other values' range: no tissue lies this far from all the rest.
 
 
@@ -23,7 +22,7 @@ def unpadded(volume: Volume) -> Volume:
     for corner in ((0, 0, 0), (-1, -1, -1)):
         volume = _without_slabs(volume, volume.voxels[corner])
     voxels = volume.voxels
-    sample = voxels[(slice(None, None, max(round((voxels.size / _SAMPLES) ** (1 / 3)), 1)),) * 3]
+    sample = thinned(voxels)
     sample = sample[np.isfinite(sample)].astype(float)
     others = sample[sample > sample.min(initial=np.inf)]
     if 0 < others.size < 0.99 * sample.size:

@@ -6,13 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import JointPriorError
-from .arrays import Array, Box, affine, box_start, transform
+from .arrays import Array, Box, affine, box_start, thinned, transform
 from .grid import Grid
 from .hounsfield import windowed
 from .raster import Raster
 from .volume import Volume, canonical, cropped, resampled
 
-_RANGE_SAMPLES = 200_000  # voxels: enough to find the tails of the grey values
 _THICK_SLICE_RATIO = 2.5  # Of the pixel size: thicker slices are read as pictures.
 
 
@@ -129,8 +128,7 @@ def fine_axes(spacing: Array) -> Array:
 
 def cleaned(values: Array) -> Array:
     """Return float32 values from 0 to 1, with hot voxels clipped and non-finite ones filled."""
-    stride = max(round((values.size / _RANGE_SAMPLES) ** (1 / values.ndim)), 1)
-    sample = values[(slice(None, None, stride),) * values.ndim].astype(float)
+    sample = thinned(values).astype(float)
     sample = sample[np.isfinite(sample)]
     if sample.size == 0:
         raise JointPriorError("The image has no finite values here. Check how it was exported.")

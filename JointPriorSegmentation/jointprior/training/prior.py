@@ -54,7 +54,7 @@ class Prior:
 
     @property
     def case_count(self) -> int:
-        return len(self._model.record.volumes_ml)
+        return self._model.record.case_count
 
     @property
     def has_images(self) -> bool:
