@@ -149,6 +149,7 @@ set(MODULE_PYTHON_SCRIPTS
   jointprior/imaging/__init__.py
   jointprior/imaging/arrays.py
   jointprior/imaging/distance.py
+  jointprior/imaging/filters.py
   jointprior/imaging/grid.py
   jointprior/imaging/hounsfield.py
   jointprior/imaging/interpolation.py

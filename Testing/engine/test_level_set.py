@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 from scenes import ball, grid_of, radii, state_of
-from scipy import ndimage
 
 from jointprior.imaging.distance import signed_distance
-from jointprior.imaging.interpolation import Smoother, interpolate
 from jointprior.levelset.contour import Contour
 from jointprior.levelset.evolution import Evolution
 from jointprior.levelset.term import Term
@@ -82,16 +80,3 @@ def test_a_contour_splits_meets_the_border_and_can_vanish():
     assert np.array_equal(state.contours[0].map < 0, target < 0)
     assert converge(Evolution(state, [Field(np.ones(grid.shape))])).converged
     assert state.contours[0].inside().size == 0
-
-
-@pytest.mark.parametrize("shape", [(7, 9), (5, 1, 6), (6, 7, 8)])
-def test_interpolation_and_smoothing_agree_with_scipy(shape):
-    random = np.random.default_rng(0)
-    values = random.random((*shape, 3), np.float32)
-    index = random.uniform(-2, 10, (len(shape), 20_000))
-    expected = ndimage.map_coordinates(values[..., 1], index, order=1, mode="nearest")
-    assert interpolate(values, index)[:, 1] == pytest.approx(expected, abs=1e-5)
-    assert interpolate(values[..., 1], index) == pytest.approx(expected, abs=1e-5)
-    sigmas = np.array([*(1.5, 0.8, 2)[: len(shape)], 0])
-    smooth = ndimage.gaussian_filter(values, sigmas, mode="nearest", truncate=2.5)
-    assert Smoother(values.shape, sigmas)(values) == pytest.approx(smooth, abs=1e-5)

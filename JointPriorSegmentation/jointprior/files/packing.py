@@ -35,4 +35,5 @@ def packed(values: Array) -> tuple[Array, float] | None:
 def unpacked(differences: Array, step: float, dtype: str) -> Array:
     whole = differences.cumsum(-1, np.int32)
     whole.cumsum(-2, out=whole)
-    return np.ascontiguousarray((whole * step).T, dtype)
+    fine = np.multiply(whole.T, step, dtype=np.result_type(dtype, np.float32), order="C")
+    return np.asarray(fine, dtype)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Box = tuple[slice, ...]
+
+_CACHED_VALUES = 100_000
 
 
 def bounding_box(mask: Array) -> Box | None:
@@ -36,6 +40,12 @@ def grown(box: Box, margin: ArrayLike, shape: tuple[int, ...]) -> Box:
     return box_around(np.array([[side.start, side.stop - 1] for side in box]), margin, shape)
 
 
+def within(outer: Box, inner: Box) -> Box:
+    """Return the box of the whole array that `inner` is of its part `outer`."""
+    pairs = zip(box_start(outer).tolist(), inner, strict=True)
+    return tuple(slice(start + side.start, start + side.stop) for start, side in pairs)
+
+
 def box_start(box: Box) -> Array:
     return np.array([side.start for side in box])
 
@@ -46,9 +56,13 @@ def box_shape(box: Box) -> tuple[int, ...]:
 
 def corners(shape: tuple[int, ...]) -> Array:
     """Return the coordinates (axis, corner) of an array's corner voxels."""
-    unit = np.indices((2,) * len(shape)).reshape(len(shape), -1)
-    far: Array = unit * (np.array(shape)[:, None] - 1)
+    far: Array = _unit_corners(len(shape)) * (np.array(shape)[:, None] - 1)
     return far
+
+
+@cache
+def _unit_corners(ndim: int) -> Array:
+    return np.indices((2,) * ndim).reshape(ndim, -1)
 
 
 def transform(matrix: Array, points: Array) -> Array:
@@ -63,6 +77,35 @@ def affine(linear: Array, shift: ArrayLike = 0.0) -> Array:
     matrix[:-1, :-1] = linear
     matrix[:-1, -1] = shift
     return matrix
+
+
+def interleaved(planes: Sequence[Array]) -> Array:
+    """Stack along a new last axis, in pieces that stay in the processor's cache."""
+    rows = np.empty((planes[0].size, len(planes)), planes[0].dtype)
+    flat, count = [each.ravel() for each in planes], _CACHED_VALUES // len(planes)
+    for start in range(0, len(rows), count):
+        for column, plane in zip(rows[start : start + count].T, flat, strict=True):
+            column[...] = plane[start : start + count]
+    return rows.reshape(*planes[0].shape, len(planes))
+
+
+def widened(mask: Array, radius: ArrayLike) -> Array:
+    """Dilate a mask by a box, many times as fast as SciPy does."""
+    wide = mask.copy()
+    for axis in np.repeat(range(mask.ndim), np.asarray(radius)):
+        lines = wide.swapaxes(0, axis)
+        lines[1:] |= lines[:-1]
+        lines[:-1] |= lines[1:]
+    return wide
+
+
+def tails(values: Array, share: float) -> tuple[float, float]:
+    """Return the quantiles `share` and `1 - share`. Sorting is quicker than NumPy's partition."""
+    ordered = np.sort(values, axis=None)
+    first, part = divmod(share * (ordered.size - 1), 1)
+    ends = (each[int(first) : int(first) + 2].astype(float) for each in (ordered, ordered[::-1]))
+    low, high = (float(end[0] + part * (end[-1] - end[0])) for end in ends)
+    return low, high
 
 
 def thinned(values: Array) -> Array:

@@ -9,6 +9,7 @@ from ..cores import side_by_side
 from .arrays import Array
 
 _SHARED_VOXELS = 50_000  # From these on, a second core is worth waking.
+_MOST_SHIFTS = 36  # With more, the whole distance transform is quicker.
 
 
 def signed_distance(mask: Array, spacing: Array) -> Array:
@@ -23,6 +24,33 @@ def signed_distance(mask: Array, spacing: Array) -> Array:
         lambda side: _depth(side, spacing), [mask, ~mask], mask.size > _SHARED_VOXELS
     )
     return np.where(mask, -inner, outer)
+
+
+def near_distance(mask: Array, spacing: Array, reach: float) -> Array:
+    """Return `signed_distance` clipped to `reach` millimetres, far sooner if that is short."""
+    counts = np.maximum(np.ceil(reach / spacing + 0.5).astype(int) - 1, 1)
+    if counts.sum() > _MOST_SHIFTS:
+        return np.clip(signed_distance(mask, spacing), -reach, reach)
+    inner, most = tuple(map(slice, counts, counts + mask.shape)), np.float32(reach**2)
+    shape = (counts + mask.shape + counts * (np.arange(mask.ndim) == 0)).tolist()
+
+    def depth(side: Array) -> Array:
+        # Lines are padded at one end only: in the flat array, the next line's padding follows.
+        padded = np.full(shape, most)
+        padded[inner] = side * most
+        squares = padded.ravel()
+        for stride, count, step in zip(padded.strides, counts, spacing.tolist(), strict=True):
+            before = squares.copy()
+            for gap in range(1, count + 1):
+                shift = gap * stride // padded.itemsize
+                nearer = np.minimum(before[: -2 * shift], before[2 * shift :])
+                nearer += ((gap - 0.5) * step) ** 2
+                np.minimum(squares[shift:-shift], nearer, out=squares[shift:-shift])
+        return np.sqrt(squares, out=squares).reshape(shape)[inner]
+
+    inside, outside = side_by_side(depth, [mask, ~mask], mask.size > 4 * _SHARED_VOXELS)
+    distance: Array = outside - inside
+    return distance
 
 
 def _depth(mask: Array, spacing: Array) -> Array:

@@ -1,23 +1,20 @@
-"""Linear interpolation and Gaussian smoothing in single precision.
-
-SciPy's own work in double precision, one voxel at a time, and took most of a segmentation's time.
-"""
+"""Linear interpolation at any places, in single precision: several times as fast as SciPy's."""
 
 from __future__ import annotations
 
 import math
+from functools import lru_cache, reduce
 
 import numpy as np
-from scipy import ndimage
+from scipy import sparse
 
 from ..cores import side_by_side
-from .arrays import Array
+from .arrays import Array, corners
 
-_CHUNK_VALUES = 65_536  # Small enough for the processor's cache.
+_CHUNK = 16_384  # Points whose work fits in the processor's cache.
+_EXACT = 2**24  # Single precision holds every whole number below this.
+_SAME_VOXEL = 1e-5
 _SHARED_CHUNKS = 3  # With more, a second core is worth waking.
-_SHARED_VALUES = 1_000_000
-_LONGEST_MATRIX = 400
-_TRUNCATE = 2.5
 
 
 def interpolate(values: Array, index: Array) -> Array:
@@ -26,72 +23,106 @@ def interpolate(values: Array, index: Array) -> Array:
     A further axis of `values` holds channels, which all share one set of weights.
     """
     ndim = len(index)
-    shape, channels = values.shape[:ndim], values.shape[ndim:]
-    rows = values.reshape(-1, *channels)
-    points = index.reshape(ndim, -1)
+    cells, channels = _cells_of(values.shape[:ndim]), values.shape[ndim:]
+    rows, points = values.reshape(-1, *channels), index.reshape(ndim, -1)
+    blend = cells.by_matrix if channels else cells.by_halves
+    if points.shape[1] <= _CHUNK:
+        return blend(rows, points).reshape(*index.shape[1:], *channels)
     result = np.empty((points.shape[1], *channels), np.float32)
-    last = np.array(shape, np.float32)[:, None] - 1
-    strides = [math.prod(shape[axis + 1 :]) * (shape[axis] > 1) for axis in range(ndim)]
-    chunk = _CHUNK_VALUES // max(math.prod(channels) // 2, 2)
 
     def fill(start: int) -> None:
-        position = np.clip(points[:, start : start + chunk].astype(np.float32), 0, last)
-        low = np.minimum(np.floor(position), np.maximum(last - 1, 0))
-        shares = (position - low).reshape(ndim, -1, *[1] * len(channels))
-        steps = (axis * stride for axis, stride in zip(low.astype(np.intp), strides, strict=True))
-        corner = np.asarray(sum(steps))
-        result[start : start + chunk] = _blend(rows, corner, shares, strides)
+        result[start : start + _CHUNK] = blend(rows, points[:, start : start + _CHUNK])
 
-    side_by_side(fill, range(0, len(result), chunk), len(result) > _SHARED_CHUNKS * chunk)
+    side_by_side(fill, range(0, len(result), _CHUNK), len(result) > _SHARED_CHUNKS * _CHUNK)
     return result.reshape(*index.shape[1:], *channels)
 
 
-def _blend(rows: Array, corner: Array, shares: Array, strides: list[int]) -> Array:
+class _Cells:
+    """The boxes between the voxels of an array's shape."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._last = np.array(shape, np.float32)[:, None] - 1
+        self._last_low = np.maximum(self._last - 1, 0)
+        self._strides = [math.prod(shape[k + 1 :]) * (size > 1) for k, size in enumerate(shape)]
+        self._to_flat = np.array(self._strides, np.float32 if math.prod(shape) < _EXACT else float)
+        self._offsets = (self._strides @ corners((2,) * len(shape))).astype(np.int32)
+        self._to_weights = reduce(np.kron, [np.array([[1, 0], [-1, 1]], np.float32)] * len(shape))
+
+    def by_halves(self, rows: Array, points: Array) -> Array:
+        first, shares = self._located(points)
+        return _halves(rows, first.astype(np.intp), shares, self._strides)
+
+    def by_matrix(self, rows: Array, points: Array) -> Array:
+        """NumPy is slow along an axis as short as the channels, and a sparse product is not."""
+        first, shares = self._located(points)
+        count = len(self._offsets)
+        products = np.ones((count, first.size), np.float32)
+        for power, share in enumerate(shares[::-1]):
+            np.multiply(products[: 2**power], share, out=products[2**power : 2 ** (power + 1)])
+        columns = np.empty((first.size, count), np.int32)
+        np.add(self._offsets[:, None], first.astype(np.int32), out=columns.T, order="C")
+        if rows.dtype != np.float32:
+            rows, columns = _used_rows(rows, columns)
+        starts = np.arange(0, columns.size + 1, count, dtype=np.int32)
+        parts = (products.T @ self._to_weights).ravel(), columns.ravel(), starts
+        blended: Array = sparse.csr_array(parts, shape=(first.size, len(rows))) @ rows
+        return blended
+
+    def _located(self, points: Array) -> tuple[Array, Array]:
+        """Return the flat index of each point's first corner, and its place in that cell."""
+        position = points.astype(np.float32)
+        position.clip(0, self._last, out=position)
+        low = np.fmin(np.floor(position), self._last_low)  # Even a NaN gets a cell that exists.
+        position -= low
+        return self._to_flat @ low, position
+
+
+_cells_of = lru_cache(maxsize=256)(_Cells)
+
+
+def _used_rows(rows: Array, columns: Array) -> tuple[Array, Array]:
+    """Convert only the rows that `columns` name, and number them anew. Half floats are slow."""
+    is_used, numbers = np.zeros(len(rows), bool), np.empty(len(rows), np.int32)
+    is_used.put(columns, True)
+    used = np.flatnonzero(is_used)
+    numbers[used] = np.arange(used.size)
+    return rows.take(used, axis=0).astype(np.float32), numbers.take(columns)
+
+
+def _halves(rows: Array, corner: Array, shares: Array, strides: list[int]) -> Array:
     if not strides:
-        return rows.take(corner, axis=0).astype(np.float32, copy=False)
-    low = _blend(rows, corner, shares[1:], strides[1:])
-    high = _blend(rows[strides[0] :], corner, shares[1:], strides[1:])
+        return rows.take(corner).astype(np.float32, copy=False)
+    low = _halves(rows, corner, shares[1:], strides[1:])
+    high = _halves(rows[strides[0] :], corner, shares[1:], strides[1:])
     high -= low
     high *= shares[0]
     high += low
     return high
 
 
-class Smoother:
-    """A Gaussian filter as one matrix product per axis. `sigmas` are in voxels; 0 skips an axis."""
-
-    def __init__(self, shape: tuple[int, ...], sigmas: Array) -> None:
-        self._axes = [
-            (axis, sigma, _matrix(size, sigma) if size <= _LONGEST_MATRIX else None)
-            for axis, (size, sigma) in enumerate(zip(shape, sigmas, strict=True))
-            if sigma * _TRUNCATE >= 0.5
-        ]
-
-    def __call__(self, values: Array) -> Array:
-        if values.size > _SHARED_VALUES and self._axes and self._axes[0][0] > 0:
-            return np.stack(side_by_side(lambda layer: self._smooth(layer[None])[0], list(values)))
-        return self._smooth(values)
-
-    def _smooth(self, values: Array) -> Array:
-        shape = values.shape
-        values = values.astype(np.float32, copy=not self._axes)
-        for axis, sigma, matrix in self._axes:
-            after = math.prod(shape[axis + 1 :])
-            if matrix is None:
-                values = _filter(values, sigma, axis)
-            elif after == 1:
-                values = (values.reshape(-1, shape[axis]) @ matrix.T).reshape(shape)
-            else:
-                values = (matrix @ values.reshape(-1, shape[axis], after)).reshape(shape)
-        return values
+def lattice_points(matrix: Array, shape: tuple[int, ...]) -> Array:
+    """Return `matrix` applied to every voxel coordinate of `shape`, as (axis, ...)."""
+    single, ndim = matrix[:-1].astype(np.float32), len(shape)
+    points = single[:, -1:]
+    for axis in reversed(range(ndim)):
+        steps = single[:, axis, None, None] * np.arange(shape[axis], dtype=np.float32)[:, None]
+        points = (steps + points[:, None]).reshape(ndim, -1)
+    return points.reshape(ndim, *shape)
 
 
-def _filter(values: Array, sigma: float, axis: int) -> Array:
-    smooth: Array = ndimage.gaussian_filter1d(
-        values, sigma, axis, mode="nearest", truncate=_TRUNCATE
+def whole_steps(matrix: Array) -> Array | None:
+    """Return a matrix as integers, if it takes each voxel of one lattice to one of another."""
+    whole = np.rint(matrix)
+    is_grid = (
+        np.abs(matrix - whole).max() < _SAME_VOXEL and np.abs(whole[:, :-1]).sum() == len(whole) - 1
     )
-    return smooth
+    return whole.astype(np.intp) if is_grid else None
 
 
-def _matrix(size: int, sigma: float) -> Array:
-    return _filter(np.eye(size, dtype=np.float32), sigma, 0)
+def picked(values: Array, steps: Array, shape: tuple[int, ...]) -> Array:
+    """Return the values that `whole_steps` lead to from a lattice. The border's go on for ever."""
+    sources = np.abs(steps[:-1, :-1]).argmax(axis=0)
+    for axis, source in enumerate(sources):
+        places = steps[source, -1] + steps[source, axis] * np.arange(shape[axis])
+        values = values.take(places, source, mode="clip")
+    return np.ascontiguousarray(values.transpose(sources))

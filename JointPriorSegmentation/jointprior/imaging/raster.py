@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from .arrays import Array, Box, affine, box_around, box_start, corners, transform
-from .interpolation import Smoother, interpolate
+from .arrays import Array, Box, affine, box_around, box_start, corners, interleaved, transform
+from .filters import filtered, gradient, linear_band, smoothed, twice_boxed
+from .interpolation import interpolate, lattice_points
+
+_FEW_VOXELS = 200_000  # With more, a wide blur is worked out on a coarser lattice.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,24 +50,44 @@ class Raster:
         return affine(np.diag(self.spacing), self.origin)
 
     def holding(self, values: Array) -> Raster:
-        return replace(self, values=values)
+        return Raster(values, self.spacing, self.origin)
+
+    @property
+    def planes(self) -> Array:
+        """A view of the values with any channels first, as filters and arithmetic like them."""
+        return self.values if self.values.ndim == self.ndim else np.moveaxis(self.values, -1, 0)
+
+    def of_planes(self, planes: Array) -> Raster:
+        """Do `holding`, for values with any channels first."""
+        if planes.ndim == self.ndim:
+            return self.holding(planes)
+        return self.holding(interleaved(list(planes)))
 
     def corners(self) -> Array:
-        return transform(self.matrix, corners(self.shape))
+        places: Array = corners(self.shape) * self.spacing[:, None] + self.origin[:, None]
+        return places
 
     def points(self, mask: Array | None = None) -> Array:
         """Return the positions (axis, voxel) of all voxels, or of a mask's."""
-        index = np.indices(self.shape) if mask is None else np.array(np.nonzero(mask))
-        return transform(self.matrix, index.reshape(self.ndim, -1))
+        if mask is not None:
+            return transform(self.matrix, np.array(np.nonzero(mask)))
+        return np.reshape(np.broadcast_arrays(*np.ix_(*self.ticks())), (self.ndim, -1))
+
+    def ticks(self) -> list[Array]:
+        """Return the voxels' positions along each axis."""
+        axes = zip(self.origin, self.spacing, self.shape, strict=True)
+        return [start + step * np.arange(size) for start, step, size in axes]
 
     def index(self, points: Array) -> Array:
         """Return the voxel coordinates of positions (axis, point)."""
-        index: Array = (points - self.origin[:, None]) / self.spacing[:, None]
+        exact = np.result_type(points, np.float32)
+        index: Array = points - self.origin.astype(exact)[:, None]
+        index /= self.spacing.astype(exact)[:, None]
         return index
 
     def contains(self, points: Array) -> Array:
         index = self.index(points)
-        within = (index >= -0.5) & (index <= np.array(self.shape)[:, None] - 0.5)
+        within = (index >= -0.5) & (index <= np.array(self.shape, index.dtype)[:, None] - 0.5)
         return np.asarray(within.all(axis=0))
 
     def box_around(self, points: Array, margin: Array | float = 0.0) -> Box:
@@ -88,29 +110,22 @@ class Raster:
     def warped(self, matrix: Array, onto: Raster) -> Raster:
         """Resample on another lattice. `matrix` takes that lattice's millimetres to these."""
         to_index = np.linalg.solve(self.matrix, matrix @ onto.matrix)
-        index = np.indices(onto.shape, np.float32).reshape(self.ndim, -1)
-        values = interpolate(self.values, transform(to_index.astype(np.float32), index))
-        return onto.holding(values.reshape(onto.shape))
+        return onto.holding(interpolate(self.values, lattice_points(to_index, onto.shape)))
 
     def regridded(self, onto: Raster) -> Raster:
         """Resample linearly on a lattice with the same axes, one axis at a time."""
-        values = self.values
-        for axis, size in enumerate(self.shape):
-            positions = onto.origin[axis] + onto.spacing[axis] * np.arange(onto.shape[axis])
-            index = np.clip((positions - self.origin[axis]) / self.spacing[axis], 0, size - 1)
-            low = index.astype(int)
-            share = (index - low).astype(np.float32).reshape(-1, *[1] * (values.ndim - axis - 1))
-            values = (
-                values.take(low, axis) * (1 - share)
-                + values.take(low + 1, axis, mode="clip") * share
-            )
-        return onto.holding(values)
+        return onto.of_planes(self.planes_on(onto))
+
+    def planes_on(self, onto: Raster) -> Array:
+        """Return the `planes` of `regridded`."""
+        axes = zip(self.shape, onto.ticks(), self.origin, self.spacing, strict=True)
+        bands = [linear_band(size, (ticks - start) / step) for size, ticks, start, step in axes]
+        return filtered(self.planes, bands)
 
     def nearest_on(self, onto: Raster) -> Array:
         """Return the nearest values on a lattice with the same axes, and zero beyond the border."""
         values = self.values
-        for axis, size in enumerate(self.shape):
-            positions = onto.origin[axis] + onto.spacing[axis] * np.arange(onto.shape[axis])
+        for axis, (size, positions) in enumerate(zip(self.shape, onto.ticks(), strict=True)):
             rows = np.floor((positions - self.origin[axis]) / self.spacing[axis] + 0.501)
             values = values.take(rows.astype(int), axis, mode="clip")
             values[(slice(None),) * axis + ((rows < 0) | (rows >= size),)] = 0
@@ -136,8 +151,7 @@ class Raster:
 
     def blurred(self, sigma: Array | float) -> Raster:
         """Smooth by a Gaussian of `sigma` millimetres."""
-        sigmas = np.pad(sigma / self.spacing, (0, self.values.ndim - self.ndim))
-        return self.holding(Smoother(self.values.shape, sigmas)(self.values))
+        return self.of_planes(smoothed(self.planes, sigma / self.spacing))
 
     def coarsened(self, step: float) -> Raster:
         """Return a copy with about `step` millimetres between voxels, smooth enough to sample."""
@@ -151,12 +165,13 @@ class Raster:
         return self.holding(detail / np.sqrt(power + np.float32(floor)))
 
     def _background(self, sigma: float) -> Array:
-        """Two box filters stand in for a wide Gaussian, at a cost that does not grow with it."""
-        size = 2 * np.rint(1.22 * sigma / self.spacing).astype(int) + 1
-        once = ndimage.uniform_filter(self.values, size, np.float32, mode="reflect")
-        twice: Array = ndimage.uniform_filter(once, size, mode="reflect")
-        return twice
+        """Two box filters stand in for a wide Gaussian."""
+        coarse = self.shrunk(self.factors(sigma / 4)) if self.values.size > _FEW_VOXELS else self
+        widths = 2 * np.rint(1.22 * sigma / self.spacing) + 1
+        widths = 2 * (widths * self.spacing / coarse.spacing // 2).astype(int) + 1
+        smooth = coarse.holding(twice_boxed(coarse.values, widths))
+        return smooth.values if coarse is self else smooth.planes_on(self)
 
     def gradient(self) -> Array:
         """Return the gradient per millimetre, with its axis first."""
-        return np.array(np.gradient(self.values, *self.spacing, axis=range(self.ndim)), np.float32)
+        return gradient(self.values, self.spacing)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import JointPriorError
-from .arrays import Array, Box, affine, box_start, thinned, transform
+from .arrays import Array, Box, affine, box_start, tails, thinned, transform
 from .grid import Grid
 from .hounsfield import windowed
 from .raster import Raster
@@ -45,9 +45,8 @@ class Scan:
         """Return the scan with left and right exchanged, and the map from its places to ours."""
         flip = affine(np.eye(self.ndim))
         flip[0, [0, -1]] = -1, self.raster.corners()[0, -1]
-        return Scan(
-            Volume(self.volume.voxels[::-1], self.volume.voxel_to_ras), self.soft_tissue
-        ), flip
+        flipped = Volume(self.volume.voxels[::-1], self.volume.voxel_to_ras)
+        return Scan(flipped, self.soft_tissue), flip
 
     def to_ras(self, points: Array) -> Array:
         """Return the RAS positions of the scan's own millimetres (axis, point)."""
@@ -128,18 +127,18 @@ def fine_axes(spacing: Array) -> Array:
 
 def cleaned(values: Array) -> Array:
     """Return float32 values from 0 to 1, with hot voxels clipped and non-finite ones filled."""
-    sample = thinned(values).astype(float)
+    exact = np.result_type(values.dtype, np.float32)
+    sample = thinned(values).astype(exact)
     sample = sample[np.isfinite(sample)]
     if sample.size == 0:
         raise JointPriorError("The image has no finite values here. Check how it was exported.")
-    low, high = np.quantile(sample, [0.002, 0.998])
+    low, high = tails(sample, 0.002)
     if high > low:
         low, high = low - (high - low) / 4, high + (high - low) / 4
     else:
         # Nearly every voxel is equal, so the few others are the picture, not outliers.
         finite = values[np.isfinite(values)]
         low, high = float(finite.min()), float(finite.max())
-    exact = np.result_type(values.dtype, np.float32)
     scaled = np.subtract(values, low, dtype=exact, order="C")
     scaled /= (high - low) or 1.0
     missing = ~np.isfinite(scaled)

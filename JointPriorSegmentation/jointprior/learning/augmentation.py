@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm
 
 from ..imaging.arrays import Array
-from ..imaging.interpolation import Smoother
+from ..imaging.filters import Band, filtered, linear_band, smoothed
 
 # Standard deviations at full strength, for grey values whose own is 1.
 _GAIN = 0.22  # log
@@ -35,23 +34,12 @@ def random_linear(
 
 def stretched(values: Array, shape: tuple[int, ...]) -> Array:
     """Interpolate the last axes of `values` linearly to `shape`, corner on corner."""
-    values = values.astype(np.float32)
-    for axis, size in enumerate(shape, values.ndim - len(shape)):
-        old, after = values.shape, math.prod(values.shape[axis + 1 :])
-        matrix = _stretching(old[axis], size)
-        if after == 1:
-            values = values.reshape(-1, old[axis]) @ matrix.T
-        else:
-            values = matrix @ values.reshape(-1, old[axis], after)
-        values = values.reshape(*old[:axis], size, *old[axis + 1 :])
-    return values
+    return filtered(values, [*map(_stretching, values.shape[-len(shape) :], shape)])
 
 
 @lru_cache(maxsize=256)
-def _stretching(old: int, new: int) -> Array:
-    gaps = np.abs(np.linspace(0, old - 1, new)[:, None] - np.arange(old))
-    weights: Array = np.maximum(1 - gaps, 0).astype(np.float32)
-    return weights
+def _stretching(old: int, new: int) -> Band:
+    return linear_band(old, np.linspace(0, old - 1, new))
 
 
 def random_field(
@@ -70,7 +58,7 @@ def with_random_greys(
     """
     gain, offset, bend = (strength * random.normal(0, (_GAIN, _OFFSET, _BEND))).tolist()
     if random.random() < 0.2:
-        soft = _smoother(image.shape, tuple(free * round(random.uniform(0.5, _BLUR), 1)))(image)
+        soft = smoothed(image, free * round(random.uniform(0.5, _BLUR), 1))
         image = soft if random.random() < 0.6 else 2 * image - soft
     image = image + bend * np.abs(image)
     if random.random() < 0.5 * strength:
@@ -84,11 +72,6 @@ def with_random_greys(
         noise = random.random(image.shape, np.float32) - 0.5
         image += noise * (3.5 * _NOISE * random.uniform(0, 1 + strength))
     return np.asarray(image)
-
-
-@lru_cache(maxsize=64)
-def _smoother(shape: tuple[int, ...], sigmas: tuple[float, ...]) -> Smoother:
-    return Smoother(shape, np.array(sigmas))
 
 
 def _drop_out(image: Array, random: np.random.Generator) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..imaging.arrays import Array
 from ..progress import Progress, Task
+from .unet import softmax
 
 _RATE = 4e-3  # Adam's largest step, for each weight.
 _DECAY = 0.12  # Of the weights, per unit of rate: it keeps a dozen cases from being memorised.
@@ -38,14 +39,12 @@ class Network:
         return layers
 
     def probabilities(self, features: Array) -> Array:
-        return softmax(self.activations(features)[-1])
+        return _shares(self.activations(features)[-1])
 
 
-def softmax(logits: Array) -> Array:
-    # The floor keeps gradients clear of denormal numbers, which are very slow.
-    odds = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -20))
-    shares: Array = odds / odds.sum(axis=1, keepdims=True)
-    return shares
+def _shares(logits: Array) -> Array:
+    """Return the softmax of (sample, class). NumPy is far quicker with the classes first."""
+    return softmax(logits.T.copy()).T
 
 
 def train_network(
@@ -76,7 +75,7 @@ def train_network(
 def backpropagate(network: Network, features: Array, classes: Array, slopes: Network) -> None:
     """Write the gradient of the mean cross entropy into `slopes`."""
     *layers, logits = network.activations(features)
-    error = softmax(logits)
+    error = _shares(logits)
     error[np.arange(len(classes)), classes] -= 1
     error /= len(classes)
     for depth in reversed(range(len(layers))):

@@ -10,15 +10,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ..cores import side_by_side
 from ..imaging.arrays import Array
 from .sheets import Sheet, add_to_blocks, block_sums, corners_of
 
 # An axis joins the pooling, or the kernel, once its cells are at most this many times the finest.
 _POOLED_WITHIN = 1.5
 _SEEN_WITHIN = 2.1
+_SLAB_VALUES = 100_000  # Probabilities that fit in the processor's cache.
+_LOG_ODDS = (-20, 65)  # Within these, no probability overflows or is a denormal number.
 
 Backward = Callable[[Array], Array]
 
@@ -87,16 +91,47 @@ class UNet:
 
     def probabilities(self, image: Array, guide: Array) -> Array:
         """Return (..., class) for one image and its guide (..., channel)."""
-        shares = softmax(Pass(self, image[None], guide[None], learning=False).logits)
-        whole = np.empty((1, *image.shape, len(shares)), np.float32)
-        for corner, share in zip(corners_of(whole, self.block), shares.swapaxes(0, 1), strict=True):
-            corner[...] = share.T.reshape(corner.shape)
-        single: Array = whole[0]
-        return single
+        features = Pass(self, image[None], guide[None], learning=False).features[0]
+        head, classes = self._odds_head(), self.weights["bypass"].shape[1]
+        whole = np.empty((*image.shape, classes), np.float32)
+        blocks = _by_block(whole, self.block)
+        summing = np.ones((classes, classes), np.float32)
+        count = max(_SLAB_VALUES // blocks[0].size, 1)
+
+        def fill(start: int) -> None:
+            slab = slice(start, start + count)
+            odds = _rows(np.concatenate([features[slab], guide[slab]], axis=-1)) @ head[:-1]
+            odds += head[-1]
+            odds = np.exp(odds.clip(*_LOG_ODDS, out=odds), out=odds).reshape(-1, classes)
+            odds /= odds @ summing
+            blocks[slab] = odds.reshape(blocks[slab].shape)
+
+        side_by_side(fill, range(0, len(blocks), count), whole.size > 4 * _SLAB_VALUES)
+        return whole
+
+    def _odds_head(self) -> Array:
+        """From a cell's features, guides and 1 to the log odds against the background.
+
+        Its columns are (place in the block, class), as the answers will lie.
+        """
+        weights, places = self.weights, math.prod(self.block)
+        bypass = weights["bypass"].repeat(places, axis=1)
+        rows = np.vstack([weights["head"], bypass, weights["head.bias"]])
+        rows = rows.reshape(len(rows), -1, places)
+        head: Array = (rows - rows[:, :1]).swapaxes(1, 2).reshape(len(rows), -1)
+        return head
 
     def like_logits(self, labels: Array) -> Array:
         """Arrange (batch, ...) as a pass arranges its answers: (place in the block, cell)."""
         return np.stack([corner.ravel() for corner in corners_of(labels, self.block)])
+
+
+def _by_block(values: Array, block: tuple[int, ...]) -> Array:
+    """Return a view of (..., class) as (cell on each axis, place on each axis, class)."""
+    ndim = len(block)
+    sides = [n for size, k in zip(values.shape, block, strict=False) for n in (size // k, k)]
+    order = [*range(0, 2 * ndim, 2), *range(1, 2 * ndim, 2), 2 * ndim]
+    return values.reshape(*sides, -1).transpose(order)
 
 
 def weight_shapes(
@@ -115,7 +150,7 @@ def weight_shapes(
 
 
 class Pass:
-    """One batch through a network. `logits` is (class, place in the block, cell)."""
+    """One batch through a network. `features` are the last layer's, (batch, ..., channel)."""
 
     def __init__(self, network: UNet, images: Array, guides: Array, learning: bool = True) -> None:
         self._network, self._weights, self._learning = network, network.weights, learning
@@ -123,21 +158,24 @@ class Pass:
         self._guides = guides
         cells = np.stack(corners_of(images, network.block), axis=-1)
         features, self._back = self._level(0, cells)
-        self._shape = features.shape
-        self._features = features.reshape(-1, features.shape[-1])
-        logits = self._weights["head"].T @ self._features.T
+        self.features = np.ascontiguousarray(features) if learning else features
+
+    @cached_property
+    def logits(self) -> Array:
+        """(class, place in the block, cell)"""
+        logits: Array = self._weights["head"].T @ _rows(self.features).T
         logits += self._weights["head.bias"][:, None]
-        self.logits: Array = logits.reshape(-1, math.prod(network.block), logits.shape[1])
-        self._guide_rows = guides.reshape(len(self._features), guides.shape[-1])
-        self.logits += (self._weights["bypass"].T @ self._guide_rows.T)[:, None]
+        logits = logits.reshape(-1, math.prod(self._network.block), logits.shape[1])
+        logits += (self._weights["bypass"].T @ _rows(self._guides).T)[:, None]
+        return logits
 
     def slopes(self, error: Array) -> dict[str, Array]:
         """Return the gradient by each weight, given that by the logits."""
-        self._slopes["bypass"] = (error.sum(axis=1) @ self._guide_rows).T
+        self._slopes["bypass"] = (error.sum(axis=1) @ _rows(self._guides)).T
         error = error.reshape(-1, error.shape[-1])
-        self._slopes["head"] = (error @ self._features).T
+        self._slopes["head"] = (error @ _rows(self.features)).T
         self._slopes["head.bias"] = error.sum(axis=1)
-        self._back((error.T @ self._weights["head"].T).reshape(self._shape))
+        self._back((error.T @ self._weights["head"].T).reshape(self.features.shape))
         # The steps back refer to this pass, and would keep its arrays until the next collection.
         del self._back
         return self._slopes
@@ -204,6 +242,10 @@ class Pass:
             return before
 
         return out, back if self._learning else _unchanged
+
+
+def _rows(cells: Array) -> Array:
+    return cells.reshape(math.prod(cells.shape[:-1]), cells.shape[-1])
 
 
 def _unchanged(error: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..imaging.arrays import Array, Box, bounding_box, box_around, box_shape, grown
+from ..imaging.arrays import Array, Box, bounding_box, box_around, box_shape, grown, within
 from ..imaging.distance import eikonal
 from ..imaging.grid import Grid
 from .stencil import Stencil
@@ -44,13 +44,17 @@ class Contour:
         self.reset(field, box)
 
     def reset(self, field: Array, box: Box | None = None) -> None:
-        grid = self.grid
+        grid, box = self.grid, box or tuple(slice(0, size) for size in self.grid.shape)
+        field = np.clip(field, -grid.far, grid.far)
         self.psi.fill(grid.far)
-        self.map[box or ...] = np.clip(field, -grid.far, grid.far)
-        self._box = grown(bounding_box(self.map < 0) or (slice(0, 1),) * grid.ndim, 1, grid.shape)
+        self.map[box] = field
+        inside = bounding_box(self.map[box] < 0)
+        self._box = grown(
+            within(box, inside) if inside else (slice(0, 1),) * grid.ndim, 1, grid.shape
+        )
         self._set_front(self._flat(_both_sides(self.map[self._box] < 0)))
         front = self.stencil(self.front)
-        self.map[...] = np.where(self.map < 0, -grid.far, grid.far)
+        self.map[box] = np.where(self.map[box] < 0, -grid.far, grid.far)
         self.psi[self.front] = front.values / front.slope
         self._fill(self._beside(front.neighbors), sweeps=3)
 

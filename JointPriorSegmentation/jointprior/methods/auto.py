@@ -12,8 +12,7 @@ from ..levelset.term import Term
 from ..priors.first_contours import first_contours
 from ..priors.hints import Hints
 from ..priors.networks.evidence import obedience
-from ..priors.networks.finding import same_place
-from ..priors.networks.hypotheses import Hypothesis
+from ..priors.networks.hypotheses import Hypothesis, same_place
 from ..priors.reading import Reading, Wishes, places, read
 from ..progress import Progress, Task
 from ..terms.appearance import APPEARANCE_WEIGHT, LearnedAppearance
@@ -117,6 +116,7 @@ AUTO = Method(
         ],
         image_weight=0.5,
         shape_weight=0.8,
+        tolerance=0.05,
     ),
     _start,
 )

@@ -20,7 +20,7 @@ class GuidedRequest(Request):
 class ReadStage(Stage):
     reading: Reading
     absent: Sequence[int]
-    """Indices of the structures that were not found."""
+    """Indices of the structures of which little or nothing was seen."""
     hints: Hints
     reconsidered: Callable[[Hints], Task[ReadStage | None]]
     """Starts again from another pose, if one suits the further hints better."""

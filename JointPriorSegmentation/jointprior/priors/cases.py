@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ..errors import JointPriorError
 from ..imaging.arrays import Array, bounding_box, box_shape, box_start, grown
-from ..imaging.distance import signed_distance
+from ..imaging.distance import near_distance, signed_distance
 from ..imaging.hounsfield import needs_window
 from ..imaging.labelmaps import on_scan, whole_labels
 from ..imaging.padding import unpadded
@@ -19,6 +20,7 @@ from ..imaging.scan import Scan
 from ..imaging.volume import Volume, voxel_millilitres
 from ..inputs import Case, Structure
 from ..learning.fitting import IGNORED
+from ..registration.mean_image import Grey
 
 _CONTEXT_SHARE = 0.2  # Of the structures' extent: the surroundings that are kept with them.
 _LEAST_CONTEXT = 12  # voxels
@@ -80,13 +82,30 @@ class Crop:
         return distance_map(self.labels.holding(self.labels.values == index + 1), margin)
 
 
-def distance_map(mask: Raster, margin: float) -> Raster | None:
-    """Return the signed distance near a mask, unless it is empty. It ends where its raster does."""
+class GreyCrop(NamedTuple):
+    """A case's image in the model's grey values. It is made on demand, at four times the size."""
+
+    case: Crop
+    grey: Grey
+
+    def __call__(self) -> Raster:
+        return self.case.labels.holding(self.grey(self.case.intensities().values))
+
+
+def distance_map(mask: Raster, margin: float, reach: float | None = None) -> Raster | None:
+    """Return the signed distance near a mask, unless it is empty. It ends where its raster does.
+
+    With a `reach`, it is clipped to that.
+    """
     box = bounding_box(mask.values)
     if box is None:
         return None
     pad = np.ceil(margin / mask.spacing).astype(int) + 1
-    distance = signed_distance(np.pad(mask.values[box], np.c_[pad, pad]), mask.spacing)
+    padded = np.pad(mask.values[box], np.c_[pad, pad])
+    if reach is None:
+        distance = signed_distance(padded, mask.spacing)
+    else:
+        distance = near_distance(padded, mask.spacing, reach)
     return Raster(distance, mask.spacing, mask.origin + (box_start(box) - pad) * mask.spacing)
 
 

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..imaging.arrays import Array, bounding_box, grown
-from ..imaging.distance import signed_distance
+from ..cores import side_by_side
+from ..imaging.arrays import Array, Box, grown
+from ..imaging.distance import near_distance
+from ..imaging.interpolation import picked, whole_steps
 from ..imaging.scan import Window
 from ..levelset.contour import Contour
 from ..registration.affine import scale_of
@@ -19,44 +21,53 @@ from .networks.hypotheses import ASTRAY
 from .reading import Reading, Wishes
 
 _ABSENT = 0.12  # Of the mean shape's volume: with less, a structure is not there.
+_FAINT = 0.3  # The same: it gets a contour, but if that vanishes it was not there either.
 _SURE = 0.85  # What is believed this firmly is inside from the start.
 _SLACK = 2.0  # voxels: how far a start may lie from what is believed.
 _LEAST_PIECE = 0.003  # Of a structure that comes in pieces.
 _LARGE_PIECE = 0.1  # Of the worthiest one.
 _PLAUSIBLE = 2.0  # The training shapes' deviations, between a piece and the mean shape.
 _PIECE_POINTS = 200
+_BAND = 1.55  # voxels around a surface, of which a run will want to know
+_SHARED_VOXELS = 300_000  # From these on, a second core is worth waking.
 
 
 class First(NamedTuple):
     contours: list[Contour]
     absent: list[int]
-    """Indices of the structures."""
+    """Indices of the structures of which little or nothing was seen."""
+
+
+class _Believed(NamedTuple):
+    """What the opinions say of the window's voxels, and of each structure."""
+
+    owners: Array
+    sure: Array
+    boxes: list[Box | None]
+    sizes: Array
+    """As shares of the mean shapes' volumes."""
 
 
 def first_contours(reading: Reading, hints: Hints, wishes: Wishes) -> First:
     """Start from each mean shape, brought near enough to the opinions to flow to them."""
     window, shapes = reading.placement.window, reading.shapes
-    contours = [shape.contour() for shape in shapes]
-    absent = []
-    if reading.views and reading.opinions is not None:
-        possible = labels_on(window, reading.views[0], reading.views[0].values[..., 0] < POSSIBLE)
-        voxels = np.flatnonzero(possible)
-        shares = reading.opinions.probabilities(voxels)
-        believed, sure = np.zeros((2, *window.grid.shape), np.uint8)
-        believed.put(voxels, reading.opinions.winners(voxels))
-        sure.put(voxels, believed.take(voxels) * (shares.max(axis=1, initial=0) > _SURE))
-        volumes = reading.opinions.members["refiner"][voxels].sum(axis=0)[1:] * window.grid.cell
-        usual = (
-            reading.placement.model.mean_volumes
-            * scale_of(reading.placement.pose) ** window.grid.ndim
-        )
-        for index in set(range(len(shapes))) - wishes.moves.keys():
-            if volumes[index] < _ABSENT * usual[index] and index not in hints.inside:
-                absent.append(index)
-                contours[index] = _empty(window)
-            else:
-                masks = believed == index + 1, sure == index + 1
-                _bring_near(contours[index], reading, index, *masks, hints.inside.get(index))
+    believed = _believed(reading)
+    free = set(range(len(shapes))) - wishes.moves.keys()
+    sizes = {k: believed.sizes[k] for k in free - hints.inside.keys()} if believed else {}
+    absent = sorted(index for index, size in sizes.items() if size < _FAINT)
+    visited = np.zeros(window.grid.shape, bool)
+
+    def start(index: int) -> Contour:
+        if sizes.get(index, 1) < _ABSENT:
+            return _empty(window)
+        if believed and index in free and believed.boxes[index]:
+            return _brought_near(reading, index, believed, hints.inside.get(index), visited)
+        return shapes[index].contour()
+
+    contours = side_by_side(start, range(len(shapes)), window.grid.size > _SHARED_VOXELS)
+    if reading.opinions is not None:
+        # Asked for all at once, they cost far less than a few at each step.
+        reading.opinions.probabilities(np.flatnonzero(visited))
     if wishes.given is not None:
         given = labels_on(window, wishes.given, wishes.given.labels)
         for index in np.unique(given[given > 0]).astype(int) - 1:
@@ -68,9 +79,28 @@ def first_contours(reading: Reading, hints: Hints, wishes: Wishes) -> First:
     return First(contours, absent)
 
 
+def _believed(reading: Reading) -> _Believed | None:
+    if not reading.views or reading.opinions is None:
+        return None
+    placement, view = reading.placement, reading.views[0]
+    window = placement.window
+    voxels = np.flatnonzero(labels_on(window, view, view.values[..., 0] < POSSIBLE))
+    shares = reading.opinions.probabilities(voxels)
+    owners, sure = np.zeros(window.grid.shape, np.uint8), np.zeros(window.grid.shape, bool)
+    owners.put(voxels, reading.opinions.winners(voxels))
+    sure.put(voxels, (shares > _SURE) @ np.ones(shares.shape[1], np.float32) > 0)
+    volumes = np.ones(voxels.size, np.float32) @ reading.opinions.members["refiner"][voxels]
+    usual = placement.model.mean_volumes * scale_of(placement.pose) ** window.grid.ndim
+    boxes = ndimage.find_objects(owners, len(reading.shapes))
+    return _Believed(owners, sure, boxes, volumes[1:] * window.grid.cell / usual)
+
+
 def labels_on(window: Window, belief: Belief, labels: Array) -> Array:
     """Return an array from a belief's lattice on a window's, by the nearest voxel."""
     matrix = np.linalg.solve(belief.to_scan, window.image.matrix)
+    if (steps := whole_steps(matrix)) is not None:
+        steps[:-1, -1] += 1
+        return picked(np.pad(labels.astype(np.uint8), 1), steps, window.grid.shape)
     moved: Array = ndimage.affine_transform(
         labels.astype(np.uint8),
         matrix,
@@ -85,35 +115,33 @@ def _empty(window: Window) -> Contour:
     return Contour(window.grid, np.ones(window.grid.shape, np.float32))
 
 
-def _bring_near(
-    contour: Contour,
-    reading: Reading,
-    index: int,
-    believed: Array,
-    sure: Array,
-    points: Array | None,
-) -> None:
-    grid, image = contour.grid, reading.placement.image
-    tight = bounding_box(believed)
-    if tight is None:
-        return
-    box = grown(tight, _SLACK + 2, grid.shape)
-    marks = None if points is None else image.cropped(box).index(points)
-    in_pieces = reading.placement.model.record.in_pieces[index]
+def _brought_near(
+    reading: Reading, index: int, believed: _Believed, points: Array | None, visited: Array
+) -> Contour:
+    """Return a structure's start, and mark in `visited` the voxels that it will flow over."""
+    grid, shape = reading.placement.window.grid, reading.shapes[index]
+    box = grown(believed.boxes[index] or shape.box, _SLACK + 2, grid.shape)
+    marks = None if points is None else reading.placement.image.cropped(box).index(points)
+    in_pieces, voxels = reading.placement.model.record.in_pieces[index], grid.indices[box]
 
     def is_plausible(piece: Array) -> bool:
-        voxels = grid.indices[box][piece]
-        shape = reading.shapes[index]
-        mean, spread, _ = shape.at(voxels[:: voxels.size // _PIECE_POINTS + 1])
+        mean, spread, _ = shape.at(voxels[piece][:: piece.sum() // _PIECE_POINTS + 1])
         return bool(np.median(mean / spread) * shape.model.firmness < _PLAUSIBLE)
 
-    mask = _kept(believed[box], contour.map[box] < 0, in_pieces, marks, is_plausible)
-    distance = signed_distance(mask, grid.spacing)
+    mean = shape.mean_in(box)
+    mask = _kept(believed.owners[box] == index + 1, mean < 0, in_pieces, marks, is_plausible)
     slack = _SLACK * grid.unit
-    field = np.clip(contour.map[box], distance - slack, distance + slack)
+    distance = near_distance(mask, grid.spacing, slack + 1.5 * grid.spacing.max())
+    field = np.clip(mean, distance - slack, distance + slack)
     # A thin part far from the mean shape would vanish in the slack, and never grow back.
-    held = mask & (sure[box] | (contour.map[box] > slack))
-    contour.reset(np.where(held, np.minimum(field, -0.5 * grid.unit), field), box)
+    held = mask & (believed.sure[box] | (mean > slack))
+    field = np.where(held, np.minimum(field, -0.5 * grid.unit), field)
+
+    outer, inner = np.minimum(field, distance), np.maximum(field, distance)
+    gap = np.maximum(outer, -inner) - (grid.spacing.max() - grid.unit) / 2
+    visited[box][gap < _BAND * grid.unit] = True
+    shape.foresee(voxels[gap < _BAND * grid.unit])
+    return Contour(grid, field, box)
 
 
 def _kept(

@@ -20,6 +20,7 @@ from .shape_fit import ShapeTarget, core
 from .shapes import ShapeModel
 
 _FINE_VOXELS = 8000  # A mean shape on fewer is kept as it is.
+_BODY_POINTS = 400  # As many as a belief gives of a part.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,12 @@ class Model:
             else shape.mean
             for shape in self.shapes
         ]
+
+    @cached_property
+    def bodies(self) -> list[Array]:
+        """Some points (axis, point) all over each mean shape."""
+        bodies = (mean.points(core(mean)) for mean in self.coarse_means)
+        return [body[:, :: body.shape[1] // _BODY_POINTS + 1] for body in bodies]
 
     @cached_property
     def target(self) -> ShapeTarget:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..imaging.arrays import Array
+from ..imaging.arrays import Array, transform
+from ..imaging.interpolation import whole_steps
 from ..imaging.scan import Window
 from ..levelset.cache import VoxelCache
 from .networks.belief import Belief
@@ -67,10 +68,7 @@ class Opinions:
         """Return a structure's claim to each voxel, and that of its strongest rival."""
         rows = self._mean[voxels].T.copy()
         for each in partings:
-            both, is_low = (
-                rows[each.low] + rows[each.high],
-                each.is_low(self._grid.coordinates(voxels)),
-            )
+            both, is_low = rows[each.low] + rows[each.high], each.is_low(self._grid, voxels)
             rows[each.low], rows[each.high] = both * is_low, both * ~is_low
         rows *= self._stakes
         own = rows[index + 1].copy()
@@ -91,9 +89,13 @@ class Opinions:
 
 def opinion_of(beliefs: Sequence[Belief], window: Window) -> Opinion:
     """Return the mean of some beliefs."""
+    to_index = [np.linalg.solve(each.to_scan, window.image.matrix) for each in beliefs]
+    to_index = [each if (steps := whole_steps(each)) is None else steps for each in to_index]
 
     def opinion(voxels: Array) -> Array:
-        points = window.points(voxels)
-        return np.asarray(sum(belief.at(points) for belief in beliefs) / len(beliefs))
+        places = window.grid.coordinates(voxels)
+        pairs = zip(beliefs, to_index, strict=True)
+        total = sum(belief.at_index(transform(matrix, places)) for belief, matrix in pairs)
+        return np.asarray(total / len(beliefs))
 
     return opinion

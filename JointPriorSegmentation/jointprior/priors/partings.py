@@ -5,6 +5,7 @@ Between them, only one thing is unknown: which slice.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import permutations
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..imaging.arrays import Array
+from ..imaging.grid import Grid
 from ..imaging.raster import Raster
 from ..imaging.scan import fine_axes
 from .cases import Crop
@@ -19,9 +21,8 @@ from .cases import Crop
 _ROUGH = 0.1  # Voxels on the wrong side of a flat cut, for each at which the two sides meet.
 _BROAD = 0.25  # Of the smaller one's widest section: where they meet at less, they only touch.
 _OFTEN = 0.4  # The share of the cases with a flat cut, which nature never makes.
-_NEARLY_FLAT = (
-    0.08  # Of what is believed of the two: more on the wrong side, and the scan is askew.
-)
+# Of what is believed of the two: with more on the wrong side, the scan is askew.
+_NEARLY_FLAT = 0.08
 
 
 class Parting(NamedTuple):
@@ -32,9 +33,10 @@ class Parting(NamedTuple):
     axis: int
     last: int
 
-    def is_low(self, coordinates: Array) -> Array:
-        """Tell which voxels (axis, voxel) lie on the side of `low`."""
-        before: Array = coordinates[self.axis] <= self.last
+    def is_low(self, grid: Grid, voxels: Array) -> Array:
+        """Tell which flat indices lie on the side of `low`."""
+        stride = math.prod(grid.shape[self.axis + 1 :])
+        before: Array = voxels % (stride * grid.shape[self.axis]) < stride * (self.last + 1)
         return before
 
 

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..imaging.arrays import Array, Box, transform
+from ..imaging.arrays import Array, Box, box_shape, interleaved, transform
 from ..levelset.cache import VoxelCache
 from ..levelset.contour import Contour
 from ..registration.affine import scale_of
@@ -37,28 +37,38 @@ class PosedShape:
         self.mode_count = self.model.modes.shape[-1] + len(self._moves)
         self._shape = VoxelCache(placement.window.grid, 2 + self.mode_count, self._sample_shape)
         mean = self.model.mean
-        fields = np.stack([self.model.spread, *mean.gradient()], axis=-1)
-        self._fields = mean.holding(fields)
+        self._fields = mean.holding(interleaved([self.model.spread, *mean.gradient()]))
 
     def contour(self) -> Contour:
         """Return the mean shape as a contour."""
-        image, mean = self.placement.image, self.model.mean
-        box = self.box()
-        near = image.cropped(box)
-        if min(near.shape) == 0:
+        image, box = self.placement.image, self.box
+        if min(box_shape(box)) == 0:
             return Contour(self.placement.window.grid, np.ones(image.shape, np.float32))
-        field = mean.warped(self._to_model, near).values * self._scale
+        field = self.mean_in(box)
         # A thin mean shape, or one between thick slices, must still hold a voxel.
         field -= max(field.min() + image.spacing.min() / 2, 0)
         return Contour(self.placement.window.grid, field, box)
+
+    def mean_in(self, box: Box) -> Array:
+        """Return the distance to the mean shape, in a box of the window."""
+        near = self.placement.image.cropped(box)
+        distance: Array = self.model.mean.warped(self._to_model, near).values * self._scale
+        return distance
+
+    def foresee(self, voxels: Array) -> None:
+        """Sample the model at many voxels at once, which costs less than a few at each step."""
+        self.at(voxels)
+        if self.model.intensities is not None:
+            self.classes[voxels]
 
     @cached_property
     def front_size(self) -> int:
         """The number of voxels on the mean shape's front."""
         return self.contour().front.size
 
+    @cached_property
     def box(self) -> Box:
-        """Return the part of the window that holds the mean shape."""
+        """The part of the window that holds the mean shape."""
         image, mean = self.placement.image, self.model.mean
         inside = transform(self.pose, mean.points(core(mean)))
         return image.box_around(inside, 2 * np.maximum(image.spacing, self.model.unit))
@@ -83,13 +93,11 @@ class PosedShape:
     def intensity_equations(self) -> tuple[Array, Array]:
         """Return the same for what the image says about the coefficients, by the joint model."""
         precision, pull = np.zeros((self.mode_count,) * 2), np.zeros(self.mode_count)
-        intensities = self.model.intensities
-        if intensities is not None:
-            probe = intensities.template.probe()
+        if self.model.intensities is not None:
+            probe, learned = self.model.image_modes
             points = transform(self.pose, probe.points)
             weights = probe.weights * self.placement.image.contains(points)
             if weights.sum() > 0:
-                learned = self.model.mean.holding(intensities.modes).sample(probe.points)
                 modes = np.hstack([learned, self._move_modes(probe.points, probe.gradients)])
                 residual = self.placement.image.sample(points) - probe.values
                 residual -= np.average(residual, weights=weights)

@@ -18,9 +18,17 @@ from .appearance.appearance import judge
 from .hints import Hints
 from .model import Model
 from .networks.belief import POSSIBLE, Belief
-from .networks.finding import hypotheses, same_place
+from .networks.finding import hypotheses
 from .networks.greys import joined_for
-from .networks.hypotheses import Hypothesis, judged, likeliest, local_poses, views_of, whole_maps
+from .networks.hypotheses import (
+    Hypothesis,
+    judged,
+    likeliest,
+    local_poses,
+    same_place,
+    views_of,
+    whole_maps,
+)
 from .opinions import Opinion, Opinions, opinion_of
 from .partings import Parting, parting_of
 from .placement import AMBIGUOUS, MIRRORED, Placement, doubts, placed
@@ -198,12 +206,12 @@ def _by_networks(
         best = (
             moved
             if same_place(model, pose, moved.pose, _OTHER_PLACE)
-            else replace(moved, pose=pose)
+            else replace(moved, pose=pose, settled=False)
         )
     elif len(found) > 1 and not wishes.place:
         lead = best.score - found[1].score
 
-    views = yield from portion(views_of(model.networks, best), 0, 0.7)
+    views = yield from portion(views_of(model, best), 0, 0.7)
     parts = likeliest(model, views[0], best.pose, hints)
     reach = [views[0].points(part) for part in parts if part is not None]
     reach += _reach(model, hints, wishes, best.pose)

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..imaging.arrays import Array, affine, transform
+from ..imaging.arrays import Array, affine
 from ..imaging.raster import Raster
+from ..imaging.scan import fine_axes
 from ..registration import rotations
 from ..registration.affine import Probe, Stiffness, fit, scale_of
 
@@ -18,6 +19,7 @@ LOCAL = Stiffness(turn=0.06, strain=0.06, scale=0.1)
 _EVIDENCE = 30.0  # Independent samples that one structure's surface is worth.
 _MOST_POINTS = 2500  # On all surfaces together: more do not change a fit.
 _FEWEST_POINTS = 300  # On one surface.
+_CLOSE_FIT = 0.05  # Of the structures' size. Volumes that lay askew were off by twice as much.
 _CLEARLY_BETTER = 0.6  # The share of the misfit under which an unusual orientation is believed.
 
 Maps = Sequence[Raster | None]
@@ -58,21 +60,29 @@ class ShapeTarget:
             linear = size / own_size * rotation
             return affine(linear, centers.mean(axis=1) - linear @ own_centers.mean(axis=1))
 
-        def misfit(pose: Array) -> float:
-            values = self._sample(maps, transform(pose, probe.points)) / scale_of(pose)
-            return float(np.average((values - probe.values) ** 2, weights=probe.weights))
+        def misfits(poses: Sequence[Array]) -> Array:
+            stack = np.array(poses)
+            moved = (stack[:, :-1, :-1] @ probe.points + stack[:, :-1, -1:]).swapaxes(0, 1)
+            values = self._sample(maps, moved) / np.array([[scale_of(each)] for each in poses])
+            errors: Array = (values - probe.values) ** 2 @ probe.weights / probe.weights.sum()
+            return errors
 
-        def best(candidates: Sequence[Array]) -> Array:
-            starts = sorted(map(placed, rotations.distinct(candidates)), key=misfit)[:2]
-            return min((self.fit(maps, start, GROUP, start) for start in starts), key=misfit)
+        def best(candidates: Sequence[Array]) -> tuple[float, Array]:
+            starts = [placed(each) for each in rotations.distinct(candidates)]
+            starts = [starts[k] for k in np.argsort(misfits(starts), kind="stable")[:2]]
+            fitted = [self.fit(maps, start, GROUP, start) for start in starts]
+            return min(zip(misfits(fitted).tolist(), fitted, strict=True), key=lambda x: x[0])
 
+        misfit, pose = best(usual)
+        if fine_axes(spacing).sum() == 3 and misfit < (_CLOSE_FIT * own_size) ** 2:
+            return pose
         turned = rotations.toward(usual[0], own_centers, centers, spacing)
         others = rotations.spins(turned, spacing) or [
             rotations.toward(each, own_centers, centers, spacing)
             for each in rotations.tumbles(turned)
         ]
-        pose, other = best(usual), best([turned, *others])
-        return other if misfit(other) < _CLEARLY_BETTER * misfit(pose) else pose
+        other_misfit, other = best([turned, *others])
+        return other if other_misfit < _CLEARLY_BETTER * misfit else pose
 
     def _probe(self, maps: Maps) -> Probe:
         probes = [self._probes[index] for index in self.shared(maps)]
@@ -88,7 +98,8 @@ class ShapeTarget:
         values, start = [], 0
         for index, probe in self._probes.items():
             if (each := maps[index]) is not None:
-                values.append(each.sample(points[:, start : start + probe.values.size]))
+                own = points[..., start : start + probe.values.size]
+                values.append(each.sample(own.reshape(len(own), -1)).reshape(own.shape[1:]))
                 start += probe.values.size
         return np.hstack(values)
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..imaging.arrays import Array, transform
 from ..imaging.raster import Raster
-from ..registration.affine import Stiffness
+from ..registration.affine import Probe, Stiffness
 from ..registration.mean_image import MeanImage, register
+from .cases import GreyCrop
 
 # How far one structure's pose may leave the group's: radians, and shares of its size.
 _STIFFNESS = Stiffness(turn=0.05, strain=0.05, scale=0.07)
@@ -69,6 +70,13 @@ class ShapeModel:
         return float(self.mean.spacing.min())
 
     @cached_property
+    def image_modes(self) -> tuple[Probe, Array]:
+        """The points at which an image is compared, and the intensity modes (point, mode) there."""
+        assert self.intensities is not None
+        probe = self.intensities.template.probe()
+        return probe, self.mean.holding(self.intensities.modes).sample(probe.points)
+
+    @cached_property
     def firmness(self) -> float:
         """1 if the mean says where the surface is, and less if that strays by half its depth.
 
@@ -91,7 +99,7 @@ class ShapeModel:
 
 
 def learn_shape(
-    lattice: Raster, distances: Array, images: Sequence[tuple[Raster, Array]] | None
+    lattice: Raster, distances: Array, images: Sequence[tuple[GreyCrop, Array]] | None
 ) -> ShapeModel:
     """Learn from aligned `distances` (case, ...), and each case's normalised image and pose."""
     count, unit = len(distances), float(lattice.spacing.min())
@@ -101,8 +109,9 @@ def learn_shape(
     blocks = [distances - mean]
     if images is not None:
         points = lattice.points()
-        grey = np.array([image.warped(pose, lattice).values for image, pose in images])
-        seen = [image.contains(transform(p, points)).reshape(mean.shape) for image, p in images]
+        grey = np.array([image().warped(pose, lattice).values for image, pose in images])
+        reached = (image.case.labels.contains(transform(pose, points)) for image, pose in images)
+        seen = [each.reshape(mean.shape) for each in reached]
         nearness = np.exp(-0.5 * (np.maximum(mean, 0) / width) ** 2)
         template = MeanImage.average(lattice, zip(grey, seen, strict=True), nearness)
         blocks.append((grey - template.mean.values) * seen)

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..imaging.arrays import Array, transform
-from ..imaging.interpolation import Smoother, interpolate
+from ..imaging.filters import gradient, smoothed
+from ..imaging.interpolation import interpolate, lattice_points
 from ..imaging.raster import Raster
 from ..progress import Progress, Task
 
 # Differences this small, for images of unit variance, are noise and should move nothing.
 _NOISE = 0.1  # Grey deviations: a gradient weaker than this moves little.
-_INVERSE_ITERATIONS = 9  # Of the fixed point, which smooth warps reach sooner.
+_INVERSE_ITERATIONS = 3  # Of the fixed point: more change no result.
+_INVERSE_STEP = 0.6
 
 
 class Level(NamedTuple):
@@ -36,19 +38,18 @@ class Warp:
 
     def points(self, lattice: Raster) -> Array:
         """Return where a lattice's voxels go, as (axis, voxel)."""
-        moves = self.displacement.regridded(lattice).values.reshape(-1, lattice.ndim)
-        return transform(self.pose, lattice.points() + moves.T)
+        return transform(self.pose.astype(np.float32), _flat(_moved(lattice, self.displacement)))
 
     def inverse(self, step: float) -> Raster:
         """Return v, such that y + v(y) goes to `pose @ y`, with `step` mm between its voxels."""
         forward = self.displacement
         lattice = Raster.covering(forward.corners(), step, np.maximum(forward.spacing, step))
-        points = lattice.points()
-        back: Array = np.zeros((points.shape[1], lattice.ndim), np.float32)
+        points = lattice.points().astype(np.float32)
+        back = -_flat(forward.planes_on(lattice))
         for _ in range(_INVERSE_ITERATIONS):
-            # Half steps converge even where the warp stretches threefold.
-            back = (back - forward.sample(points + back.T)) / 2
-        return lattice.holding(back.reshape(*lattice.shape, -1))
+            # Short steps converge even where the warp stretches threefold.
+            back -= _INVERSE_STEP * (back + forward.sample(points + back).T)
+        return lattice.of_planes(back.reshape(-1, *lattice.shape))
 
 
 def deform(
@@ -63,41 +64,49 @@ def deform(
     The fixed channels share a lattice, whose voxels `trust` weighs. Only the change from `start`
     is smoothed.
     """
-    lattice = fixed[0]
-    change = start.displacement.holding(np.zeros_like(start.displacement.values))
+    lattice, change = fixed[0], None
     for number, level in enumerate(levels):
         step = float(lattice.spacing.min()) * level.shrink
         targets = [each.coarsened(step) for each in fixed]
         sources = [each.coarsened(step) for each in moving]
         here = targets[0]
-        slopes = [target.gradient() for target in targets]
-        base, field = (_axes_first(each.regridded(here)) for each in (start.displacement, change))
-        base += here.points().reshape(base.shape)
+        base = _moved(here, start.displacement)
+        field = np.zeros_like(base) if change is None else change.planes_on(here)
+        reached = sources[0].contains(transform(start.pose.astype(np.float32), _flat(base)))
         weight = lattice.holding(trust).shrunk(lattice.factors(step)).values
-        weight = weight * sources[0].contains(transform(start.pose, _flat(base))).reshape(
-            here.shape
-        )
+        weight = weight * reached.reshape(here.shape)
         to_index = np.linalg.solve(sources[0].matrix, start.pose).astype(np.float32)
-        sigmas = np.append(0, step / here.spacing)
-        fluid, elastic = (Smoother(field.shape, k * sigmas) for k in (level.fluid, level.elastic))
+        fluid, elastic = (k * step / here.spacing for k in (level.fluid, level.elastic))
         for iteration in range(level.iterations):
             yield Progress((number + iteration / level.iterations) / len(levels), "Registering")
             at = transform(to_index, _flat(base + field)).reshape(field.shape)
-            pull, resistance = np.zeros_like(field), np.float32(_NOISE / step) ** 2
-            for target, source, slope in zip(targets, sources, slopes, strict=True):
-                warped = interpolate(source.values, at)
-                difference = target.values - warped
-                gradient = (slope + here.holding(warped).gradient()) / 2
-                pull += difference * gradient
-                resistance += (gradient * gradient).sum(axis=0) + (difference / (2 * step)) ** 2
-            field = elastic(field + fluid(pull * (weight / resistance)))
+            field += smoothed(_pull(targets, sources, at, weight, step), fluid)
+            field = smoothed(field, elastic)
         change = here.holding(np.moveaxis(field, 0, -1))
-    total = start.displacement.regridded(change).values + change.values
-    return Warp(start.pose, change.holding(np.ascontiguousarray(total)))
+    assert change is not None
+    return Warp(start.pose, change.of_planes(start.displacement.planes_on(change) + change.planes))
 
 
-def _axes_first(displacement: Raster) -> Array:
-    return np.ascontiguousarray(np.moveaxis(displacement.values, -1, 0))
+def _pull(
+    targets: Sequence[Raster], sources: Sequence[Raster], at: Array, weight: Array, step: float
+) -> Array:
+    """Return the move (axis, ...), of a `step` at most, that makes each pair more alike."""
+    pull, resistance = np.zeros_like(at), np.full(weight.shape, (_NOISE / step) ** 2, np.float32)
+    for target, source in zip(targets, sources, strict=True):
+        warped = interpolate(source.values, at)
+        difference = target.values - warped
+        slope = gradient(target.values + warped, 2 * target.spacing)  # The mean of both.
+        pull += difference * slope
+        resistance += (slope * slope).sum(axis=0) + (difference / (2 * step)) ** 2
+    pull *= weight / resistance
+    return pull
+
+
+def _moved(lattice: Raster, displacement: Raster) -> Array:
+    """Return each voxel's position plus its displacement, as (axis, ...)."""
+    places = displacement.planes_on(lattice)
+    places += lattice_points(lattice.matrix, lattice.shape)
+    return places
 
 
 def _flat(field: Array) -> Array:

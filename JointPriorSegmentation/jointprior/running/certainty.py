@@ -10,18 +10,26 @@ from ..levelset.term import binds
 from ..methods.method import Stage
 
 _LAYERS = 3  # voxels on each side of a surface, in which it may be wrong
+_LEAST_DOUBT = 0.03  # Beyond a voxel with less, the next layer is not asked about.
 
 
 def beliefs(stage: Stage, index: int) -> tuple[Array, Array]:
     """Return the voxels near a contour, and the probability that each belongs to it."""
-    evolution = stage.evolution
-    state = evolution.state
-    contour = state.contours[index]
+    grid, contour = stage.window.grid, stage.evolution.state.contours[index]
     voxels = contour.front
     if voxels.size == 0:
         return voxels, np.empty(0, np.float32)
+    belief = _belief(stage, index, voxels)
     for _ in range(_LAYERS - 1):
-        voxels = state.grid.unique(np.append(voxels, state.grid.neighbors(voxels)))
+        doubted = voxels[np.abs(belief - (contour.psi.take(voxels) < 0)) > _LEAST_DOUBT]
+        voxels = grid.unique(np.append(voxels, grid.neighbors(doubted)))
+        belief = _belief(stage, index, voxels)
+    return voxels, belief
+
+
+def _belief(stage: Stage, index: int, voxels: Array) -> Array:
+    evolution, state = stage.evolution, stage.evolution.state
+    contour = state.contours[index]
     if stage.belief is None:
         evidence = [term for term in evolution.terms if term.role != "neither"]
         belief = expit(-evolution.force(index, contour.stencil(voxels), evidence))
@@ -30,7 +38,7 @@ def beliefs(stage: Stage, index: int) -> tuple[Array, Array]:
     if state.locked is not None:
         owner = state.locked.take(voxels)
         belief = np.where(binds(owner, index), owner == index + 1, belief)
-    return voxels, belief
+    return np.asarray(belief)
 
 
 def uncertainty(stage: Stage) -> Array:

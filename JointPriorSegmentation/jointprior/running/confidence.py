@@ -115,7 +115,7 @@ def _surroundings(stage: ReadStage, index: int, owners: Array) -> Array:
     The voters are slow, so they are not asked where no network sees the structure.
     """
     grid, contour = stage.window.grid, stage.evolution.state.contours[index]
-    boxes = [stage.reading.shapes[index].box(), *[contour.box] * bool(contour.front.size)]
+    boxes = [stage.reading.shapes[index].box, *[contour.box] * bool(contour.front.size)]
     box = tuple(
         slice(max(min(side.start for side in sides) - 2, 0), max(side.stop for side in sides) + 2)
         for sides in zip(*boxes, strict=True)
@@ -123,8 +123,10 @@ def _surroundings(stage: ReadStage, index: int, owners: Array) -> Array:
     voxels = grid.indices[box].ravel()
     if voxels.size > _MOST_VOXELS:
         voxels = np.sort(np.random.default_rng(0).choice(voxels, _MOST_VOXELS, replace=False))
-    if stage.reading.opinions is not None and stage.reading.views:
-        members = stage.reading.opinions.members
-        seen = sum(members[name][voxels][:, index + 1] for name in ("refiner", "scout"))
+    if stage.reading.hypothesis is not None:
+        places = stage.window.points(voxels)
+        beliefs = (*stage.reading.views[:2], stage.reading.hypothesis.sighting)
+        first, second, scout = (each.near(places)[:, index + 1] for each in beliefs)
+        seen = (first + second) / 2 + scout
         voxels = voxels[(seen > _UNSEEN) | (owners.take(voxels) == index + 1)]
     return voxels

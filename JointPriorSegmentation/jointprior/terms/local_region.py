@@ -18,8 +18,8 @@ from .region import IMAGE_WEIGHT, gaussian_contest, gaussian_misfit
 
 # Steps between fits of the image's brightness and noise, which change slowly.
 _REFIT_INTERVAL = 4
-# Voxels for that fit. Their median is then known to about 3% of a deviation.
-_MOST_SAMPLES = 2000
+# Voxels for that fit. Their median is then known to about 4% of a deviation.
+_MOST_SAMPLES = 1000
 # Of the image's standard deviation. A smaller offset of brightness is mostly ignored.
 _SURE_OFFSET = 0.4
 # Voxels beyond the mean shape that stand for the outside. The laws were learned about this far.
@@ -88,8 +88,8 @@ class LocalRegion(Term):
 def _sample(shape: PosedShape) -> tuple[Array, Array, Array]:
     """Return some voxels in and around the mean shape, their distance from it, and their laws."""
     grid = shape.placement.window.grid
-    voxels = grid.indices[shape.box()].ravel()
-    voxels = np.random.default_rng(0).permutation(voxels)[: 10 * _MOST_SAMPLES]
+    voxels = grid.indices[shape.box].ravel()
+    voxels = np.random.default_rng(0).choice(voxels, min(voxels.size, 5 * _MOST_SAMPLES), False)
     distance = shape.model.mean.sample(shape.in_model(voxels))
     near = np.flatnonzero(distance < _SHELL * shape.model.unit)[:_MOST_SAMPLES]
     return voxels[near], distance[near], shape.classes[voxels[near]]

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..imaging.raster import Raster
 from ..inputs import Structure
 from ..pieces import Piece
 from ..priors.alignment import Alignment, align
 from ..priors.appearance.learning import learn_appearance, with_more_voters
-from ..priors.cases import Crop
+from ..priors.cases import Crop, GreyCrop
 from ..priors.locator import grey_in, learn_locator
 from ..priors.model import Model
 from ..priors.neighbors import learn_neighbors
@@ -57,8 +56,7 @@ def drafted(
     images = []
     if locator.template is not None:
         for case, pose in zip(cases, alignment.poses, strict=True):
-            image = case.intensities()
-            images.append(image.holding(grey_in(locator, image, pose)(image.values)))
+            images.append(GreyCrop(case, grey_in(locator, case.intensities(), pose)))
 
     shapes = []
     for index, (lattice, poses) in enumerate(zip(lattices, alignment.local_poses, strict=True)):
@@ -85,7 +83,7 @@ def drafted(
 def _voters(
     model: Model,
     cases: Sequence[Crop],
-    images: Sequence[Raster],
+    images: Sequence[GreyCrop],
     alignment: Alignment,
     earlier: Model | None,
 ) -> Piece:

@@ -49,7 +49,7 @@ def schooled(model: Model, voters: Piece) -> Task[Model]:
     course = course_of(model)
     networks = planned(model, course, work.members, None)
     share = 1 if model.record.effort == "quick" else min(np.sqrt(count / _ENOUGH_CASES), 1)
-    task = _lessons(model, voters, networks, course, Syllabus(range(count), 0, 1.0, late), share)
+    task = _lessons(model, voters, networks, course, Syllabus(range(count), 1.0, late), share)
     model, (scout, first, *others) = yield from portion(task, 0, 0.96)
     early = _with(networks, scout.before_exam, [first.before_exam])
     model = yield from portion(examined(replace(model, networks=early), late), 0.96, 1)
@@ -62,7 +62,7 @@ def schooled_further(model: Model, voters: Piece, networks: Networks, known: int
     course, new = course_of(model), list(range(known, len(model.cases)))
     networks = planned(model, course, len(networks.refiner.members), networks)
     repeats = max(round(_NEW_SHARE / (1 - _NEW_SHARE) * known / len(new)), 1)
-    syllabus = Syllabus([*range(known), *new * repeats], 0, _TEACHING_PACE)
+    syllabus = Syllabus([*range(known), *new * repeats], _TEACHING_PACE)
     task = _lessons(model, voters, networks, course, syllabus, min(_TEACHING * len(new) ** 0.5, 1))
     model, (scout, *members) = yield from portion(task, 0, 0.9)
     model = yield from portion(examined(replace(model, networks=networks), new[-2:]), 0.9, 1)
@@ -85,19 +85,19 @@ def _lessons(
     work, refiner = _work(model), networks.refiner
     ndim, count = len(refiner.spacing), len(refiner.members)
     steps = share * work.member_steps * (_NARROW_STEPS if ndim == 3 and not refiner.is_wide else 1)
-    own = syllabus._replace(steps=max(round(steps), 1), pace=syllabus.pace * _PACE[ndim])
+    steps, scout_steps = max(round(steps), 1), max(round(share * work.scout_steps), 1)
+    own = syllabus._replace(pace=syllabus.pace * _PACE[ndim])
     # One member is enough to sit the exam, so the others see all cases from the start.
     members = [
-        partial(taught_member, refiner, k, course, own._replace(late=()) if k else own)
+        partial(taught_member, refiner, k, course, own._replace(late=()) if k else own, steps)
         for k in range(count)
     ]
-    syllabus = syllabus._replace(steps=max(round(share * work.scout_steps), 1))
     pieces: list[Piece] = [
         voters,
         *members,
-        partial(taught_scout, networks.scout, course, syllabus),
+        partial(taught_scout, networks.scout, course, syllabus, scout_steps),
     ]
-    if count * own.steps > _FEW_STEPS:
+    if count * steps > _FEW_STEPS:
         task = on_all_cores(pieces, [_VOTERS_SHARE, *[1 / count] * count, _SCOUT_SHARE])
     else:
         task = in_turn(pieces)

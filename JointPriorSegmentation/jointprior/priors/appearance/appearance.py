@@ -72,7 +72,8 @@ class Verdict:
             by_channel = self._appearance.network.probabilities(features)
             gaps, rows[:, 0] = layout.nearest(points), by_channel[:, 0]
             for channel in range(1, layout.channel_count + 1):
-                owners = np.where(layout.channels == channel, gaps, np.inf).argmin(axis=1)
+                users = np.flatnonzero(layout.channels == channel)
+                owners = users[gaps[:, users].argmin(axis=1)]
                 rows[np.arange(some.size), owners + 1] = by_channel[:, channel]
 
         side_by_side(fill, range(0, voxels.size, _CHUNK), voxels.size > 3 * _CHUNK)

@@ -6,14 +6,15 @@ from itertools import product
 
 import numpy as np
 
-from ...imaging.arrays import Array, transform
+from ...imaging.arrays import Array, interleaved, transform
+from ...imaging.filters import smoothed
 from ...imaging.raster import Raster
 from ...imaging.scan import thick_axis
 from ...progress import Progress, Task, portion
 from ...registration.deformation import Warp
 from .layout import Layout
 from .voters import Voters
-from .votes import patch_votes, plain_votes
+from .votes import patch_votes
 
 # Patches at three scales: the blur, the step between samples, and the radius in steps.
 _SCALES = {2: ((0, 1, 3.2), (1, 3, 2.3), (2.5, 7, 1.5)), 3: ((0, 1, 2.0), (1, 2, 1.8), (2, 5, 1.8))}
@@ -47,6 +48,13 @@ class Patches:
         self._layers = [np.pad(each.values, pads, mode="edge") for each in blurred]
         self._strides = np.array(self._layers[0].strides) // self._layers[0].itemsize
         self._offsets = self._offsets_under(np.eye(image.ndim))
+        self._steps: list[float] = []
+
+    def pack(self) -> None:
+        """Keep the image in 8 bits, so that training can hold those of many cases."""
+        self._steps = [float(np.abs(each).max()) / 127 or 1.0 for each in self._layers]
+        pairs = zip(self._layers, self._steps, strict=True)
+        self._layers = [np.rint(layer / step).astype(np.int8) for layer, step in pairs]
 
     def at(self, voxels: Array, distortion: Array | None = None) -> Array:
         """Return (voxel, sample) for flat indices. `distortion` turns and stretches the patches."""
@@ -54,7 +62,10 @@ class Patches:
         centers = ((index + self._pad) @ self._strides)[:, None]
         offsets = self._offsets if distortion is None else self._offsets_under(distortion)
         pairs = zip(self._layers, offsets, strict=True)
-        return np.hstack([layer.take(centers + offset) for layer, offset in pairs])
+        greys = [layer.take(centers + offset) for layer, offset in pairs]
+        if self._steps:
+            greys = [each * np.float32(k) for each, k in zip(greys, self._steps, strict=True)]
+        return np.hstack(greys)
 
     def _offsets_under(self, distortion: Array) -> list[Array]:
         steps = (np.rint(each @ (self._to_voxels @ distortion).T) for each in self._stencils)
@@ -92,7 +103,7 @@ class Opinion:
 
     def in_atlas_space(self, points: Array) -> Array:
         """Map the image's millimetres (axis, point) to the atlases'."""
-        points = transform(self._to_model, points)
+        points = transform(self._to_model.astype(points.dtype), points)
         mapped: Array = points + self._back.sample(points).T
         return mapped
 
@@ -112,14 +123,14 @@ def consult(atlases: Voters, layout: Layout, image: Raster, start: Warp) -> Task
     points = warp.points(lattice)
     aligned = image.shrunk(image.factors(unit)).sample(points).reshape(lattice.shape)
     weights = atlases.template.weights * image.contains(points).reshape(lattice.shape)
-    misfit = float(np.average((aligned - lattice.values) ** 2, weights=weights + 1e-12))
-    plain = plain_votes(atlases, layout.channel_count)
+    misfit = float(np.average((aligned - lattice.values) ** 2, weights=weights + np.float32(1e-12)))
+    plain = atlases.shares(layout.channel_count)
     votes = yield from portion(patch_votes(atlases, aligned, plain), 0.45, 0.9)
-    blurs = []
+    blurs: list[Array] = []
     for blur in _VOTE_BLURS:
         yield Progress(0.9, "Comparing with the training cases")
-        blurs.append(lattice.holding(votes).blurred(blur * unit).values)
-    fields = np.concatenate([votes, plain, *blurs, lattice.values[..., None] / 2], axis=-1)
+        blurs += list(smoothed(votes, blur * unit / lattice.spacing))
+    fields = interleaved([*votes, *plain, *blurs, lattice.values / 2])
     fields *= 2
     yield Progress(0.95, "Comparing with the training cases")
     return Opinion(layout, warp, lattice.holding(fields), misfit)

@@ -12,7 +12,7 @@ from ...imaging.raster import Raster
 from ...learning.perceptron import Network, train_network
 from ...progress import Progress, Task, portion
 from ..alignment import Alignment
-from ..cases import Crop
+from ..cases import Crop, GreyCrop
 from ..locator import Locator
 from ..pose import refined_pose
 from ..shapes import ShapeModel
@@ -52,7 +52,7 @@ class _Lesson:
 
 def learn_appearance(
     cases: Sequence[Crop],
-    images: Sequence[Raster],
+    images: Sequence[GreyCrop],
     alignment: Alignment,
     locator: Locator,
     shapes: Sequence[ShapeModel],
@@ -62,11 +62,11 @@ def learn_appearance(
     corners = np.hstack([shape.mean.corners() for shape in shapes])
     lattice = Raster.affordable(corners, 2 * shapes[0].unit, alignment.spacing, _MOST_VOXELS)
     layout = lay_out([shape.mean for shape in shapes], lattice)
-    voters = []
+    voters = {}
     for number in range(len(cases)):
         yield Progress(0, "Equalising the images")
-        voters.append(_voter(number, cases, images, alignment, layout, lattice))
-    atlases = yield from portion(learn_voters(lattice, layout, voters), 0, 0.3)
+        voters[number] = _voter(number, cases, images, alignment, layout, lattice)
+    atlases = yield from portion(learn_voters(lattice, layout, list(voters.values())), 0, 0.3)
 
     random = np.random.default_rng(0)
     chosen = np.linspace(0, len(cases) - 1, min(len(cases), MOST_LESSONS)).round().astype(int)
@@ -77,15 +77,17 @@ def learn_appearance(
     samples = int(_SAMPLES * growth**1.5 * np.sqrt(work))
     for number, case in enumerate(chosen):
         # The pose comes from the image, as it will in use, so the network meets real errors.
-        image = images[case]
+        image = images[case]()
         pose = refined_pose(locator, image, alignment.poses[case])
         start = layout.blend(pose, [shape.refined_pose(image, pose) for shape in shapes])
         span = 0.3 + 0.25 * np.array([number, number + 1]) / len(chosen)
-        task = consult(atlases.without(case), layout, voters[case].image, start)
+        voter = voters.pop(case)
+        task = consult(atlases.without(case), layout, voter.image, start)
         opinion = yield from portion(task, *span)
         misfits.append(opinion.misfit)
-        patches = Patches(voters[case].image, image, pose, lattice.spacing)
-        truth = image.holding(voters[case].channels)
+        patches = Patches(voter.image, image, pose, lattice.spacing)
+        patches.pack()
+        truth = image.holding(voter.channels)
         lessons.append(_lesson(patches, opinion, truth, pose, samples, shift, random))
 
     network = yield from portion(
@@ -95,7 +97,7 @@ def learn_appearance(
 
 
 def with_more_voters(
-    appearance: Appearance, cases: Sequence[Crop], images: Sequence[Raster], alignment: Alignment
+    appearance: Appearance, cases: Sequence[Crop], images: Sequence[GreyCrop], alignment: Alignment
 ) -> Task[Appearance]:
     """Let the cases vote that do not yet. The perceptron weighs their votes as it did the rest."""
     voters, layout, known = appearance.atlases, appearance.layout, len(appearance.atlases.images)
@@ -109,14 +111,14 @@ def with_more_voters(
 def _voter(
     number: int,
     cases: Sequence[Crop],
-    images: Sequence[Raster],
+    images: Sequence[GreyCrop],
     alignment: Alignment,
     layout: Layout,
     lattice: Raster,
 ) -> Voter:
     channels = np.append(0, layout.channels).astype(np.uint8)[cases[number].labels.values]
     start = layout.blend(alignment.poses[number], [own[number] for own in alignment.local_poses])
-    return Voter(equalized(images[number], lattice), channels, start)
+    return Voter(equalized(images[number](), lattice), channels, start)
 
 
 def _taught(
@@ -148,16 +150,15 @@ def _lesson(
     fields, count = opinion.fields, opinion.layout.channel_count
     near = np.zeros(truth.shape, bool)
     near[truth.box_around(transform(pose, fields.corners()))] = True
-    points = opinion.in_atlas_space(truth.points(near))
+    points = opinion.in_atlas_space(truth.points(near).astype(np.float32))
     # The widest blur of the votes marks where a contour may come.
     widest = fields.holding(fields.values[..., -1 - count : -1].sum(axis=-1) / 2).sample(points)
     useful = (widest > _BAND) | (truth.values[near] > 0)
     picks = random.choice(np.flatnonzero(useful), min(samples, 2 * int(useful.sum())))
     voxels = np.flatnonzero(near)[picks]
     jitter = random.normal(0, shift, (truth.ndim, picks.size))
-    return _Lesson(
-        patches, voxels, opinion.at(points[:, picks] + jitter), truth.values.take(voxels)
-    )
+    opinions = opinion.at(points[:, picks] + jitter).astype(np.float16)
+    return _Lesson(patches, voxels, opinions, truth.values.take(voxels))
 
 
 def _batches(
@@ -182,4 +183,4 @@ def _draw(lesson: _Lesson, noise: Array, random: np.random.Generator) -> tuple[A
     grey += random.uniform(0, 2 * _NOISE) * noise[start : start + grey.size].reshape(grey.shape)
     gain, offset, bend = random.normal(0, _GAIN, 3).tolist()
     grey = grey * (1 + gain) + offset + 0.4 * bend * np.abs(grey)
-    return np.hstack([grey, lesson.opinions[picks]]), lesson.answers[picks]
+    return np.hstack([grey, lesson.opinions.take(picks, axis=0)]), lesson.answers[picks]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ...imaging.arrays import Array
 from ...imaging.interpolation import interpolate
 from ...imaging.raster import Raster
+from ...imaging.scan import fine_axes
 from ...progress import Progress, Task, portion
 from ...registration.deformation import Level, Warp, deform
 from ...registration.mean_image import MeanImage
@@ -24,8 +26,9 @@ _ROUNDS = (
     (Level(4, 6, 1, 0.6), Level(2, 8, 1, 0.6)),
     (Level(4, 6, 1, 0.6), Level(2, 8, 1, 0.6), Level(1, 5, 1, 0.7)),
 )
-_MATCHING = (Level(2, 8, 1, 0.8), Level(1, 8, 1, 0.8))
-_DRAWING = (Level(2, 12, 1, 0.6), Level(1, 4, 1, 0.8))
+# In a volume the finest level would take most of the time, and the patches' search does its work.
+_MATCHING = {2: (Level(2, 8, 1, 0.8), Level(1, 4, 1, 0.8)), 3: (Level(2, 6, 1, 0.6),)}
+_DRAWING = (Level(2, 8, 1, 0.6), Level(1, 2, 1, 0.8))
 _TRUST_REACH = 6.0  # voxels from the structures, within which the registration matters
 
 
@@ -47,13 +50,22 @@ class Voters:
             np.delete(self.channels, case, axis=0),
         )
 
-    def mean_channels(self, channel_count: int) -> list[Raster]:
-        """Return the share of the voters that give each channel, as layers to register by."""
-        scale = np.float32(_LABEL_CONTRAST / len(self.channels))
-        counts = (
-            (self.channels == c + 1).sum(axis=0, dtype=np.uint16) for c in range(channel_count)
+    def shares(self, channel_count: int) -> Array:
+        """Return the share of the voters that give each channel, as (channel, ...)."""
+        counts = np.zeros(
+            (channel_count, *self.channels.shape[1:]), np.min_scalar_type(len(self.channels))
         )
-        return [self.template.mean.holding(each * scale) for each in counts]
+        for voter, channel in product(self.channels, range(channel_count)):
+            counts[channel] += (voter == channel + 1).view(np.uint8)
+        shares: Array = counts * np.float32(1 / len(self.channels))
+        return shares
+
+    def mean_channels(self, channel_count: int) -> list[Raster]:
+        """Return the `shares` as layers to register by."""
+        return [
+            self.template.mean.holding(each * _LABEL_CONTRAST)
+            for each in self.shares(channel_count)
+        ]
 
     def drawn_to(self, shares: Raster, start: Warp) -> Task[Warp]:
         """Bend a warp toward where each channel (last axis of `shares`) is believed to lie.
@@ -62,13 +74,14 @@ class Voters:
         """
         factors = self.template.mean.factors(float(shares.spacing.min()))
         fixed = [each.shrunk(factors) for each in self.mean_channels(shares.values.shape[-1])]
-        channels = range(len(fixed))
-        moving = [shares.holding(shares.values[..., c] * _LABEL_CONTRAST) for c in channels]
+        moving = [shares.holding(each * _LABEL_CONTRAST) for each in shares.planes]
         return deform(fixed, moving, np.ones(fixed[0].shape, np.float32), start, _DRAWING)
 
     def match(self, image: Raster, start: Warp) -> Task[Warp]:
         """Register an equalised image to the template."""
-        return deform([self.template.mean], [image], self.template.weights, start, _MATCHING)
+        mean = self.template.mean
+        levels = _MATCHING[int(fine_axes(mean.spacing).sum())]
+        return deform([mean], [image], self.template.weights, start, levels)
 
 
 class Voter(NamedTuple):

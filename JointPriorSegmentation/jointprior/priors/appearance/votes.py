@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
 from ...cores import side_by_side
-from ...imaging.arrays import Array, Box, bounding_box, box_start
+from ...imaging.arrays import Array, Box, bounding_box, box_start, widened, within
 from ...imaging.scan import fine_axes
 from ...progress import Progress, Task
 from .voters import GREY_STEP, Voters
@@ -17,36 +16,29 @@ from .voters import GREY_STEP, Voters
 _MOST_ATLASES = 14  # The most alike vote, so that a scan's time does not grow with the cases.
 _TILE_VOXELS = 24_000  # Small enough for the processor's cache.
 _TILES_AT_ONCE = 8  # Between two reports of progress.
+_SEARCH = {2: 3.0, 3: 1.0}  # voxels: how far a patch may move, by the count of fine axes
 _SOFTNESS = 0.45  # Of the best patch's distance.
 _LEAST_DISTANCE = 0.01  # Grey variance per voxel: a perfect patch must not silence the rest.
 
 
-def plain_votes(atlases: Voters, channel_count: int) -> Array:
-    """Return the share of the atlases that give each channel, with the channel last."""
-    counts = [
-        (atlases.channels == c + 1).sum(axis=0, dtype=np.uint16) for c in range(channel_count)
-    ]
-    shares: Array = np.stack(counts, axis=-1) * np.float32(1 / len(atlases.channels))
-    return shares
-
-
 def patch_votes(atlases: Voters, image: Array, plain: Array) -> Task[Array]:
-    """Return `plain`, weighted by likeness wherever the outcome is in doubt."""
+    """Return the `plain` shares (channel, ...), weighted by likeness where they are in doubt."""
     spacing = atlases.template.mean.spacing
     fine = fine_axes(spacing)
     # A slice has few neighbours to try, so it can afford a wider search and patch.
     radius = fine * (1 if fine.sum() == 3 else 2)
-    peak = plain.max(axis=-1)
-    winner = np.where(peak > 0.5, plain.argmax(axis=-1) + 1, 0).astype(np.uint8)
-    size = 2 * radius + 1
-    doubtful = ndimage.maximum_filter((peak > 0) & (peak < 0.999), size)
-    doubtful |= ndimage.maximum_filter(winner, size) != ndimage.minimum_filter(winner, size)
+    unsure = np.logical_or.reduce((plain > 0) & (plain < 0.999))
+    doubtful = widened(unsure, radius)
+    for channel in plain > 0.5:
+        doubtful |= widened(channel, radius) & widened(~channel, radius)
     votes = plain.copy()
     tiles = list(_tiles(doubtful, tuple(slice(0, side) for side in doubtful.shape)))
 
     def fill(tile: Box) -> None:
         mask = doubtful[tile]
-        votes[tile][mask] = _tile_votes(atlases, image, tile, mask, radius, plain.shape[-1])
+        votes[(slice(None), *tile)][:, mask] = _tile_votes(
+            atlases, image, tile, mask, radius, len(plain)
+        )
 
     for start in range(0, len(tiles), _TILES_AT_ONCE):
         yield Progress(start / len(tiles), "Comparing with the training cases")
@@ -59,7 +51,7 @@ def _tiles(mask: Array, box: Box) -> Iterator[Box]:
     tight = bounding_box(mask[box])
     if tight is None:
         return
-    box = tuple(slice(s + t.start, s + t.stop) for s, t in zip(box_start(box), tight, strict=True))
+    box = within(box, tight)
     if mask[box].size <= _TILE_VOXELS:
         yield box
         return
@@ -87,7 +79,8 @@ def _tile_votes(
     reach = int(radius @ strides)
     rows = np.repeat(rows[reach:-reach], len(chosen), axis=1)
 
-    shifts = np.array(list(product(*(range(-r, r + 1) for r in radius)))) @ strides
+    moves = np.array(list(product(*(range(-r, r + 1) for r in radius))))
+    shifts = moves[np.linalg.norm(moves, axis=1) <= _SEARCH[int((radius > 0).sum())]] @ strides
     distances = np.empty((len(shifts), len(voxels), len(chosen)), np.float32)
     for shift, distance in zip(shifts, distances, strict=True):
         squares = rows - greys[reach + shift : len(greys) - reach + shift]
@@ -110,7 +103,7 @@ def _tile_votes(
         for channel in present:
             totals[channel] += weights * (voted == channel)
     sums = totals.sum(axis=2)
-    shares: Array = (sums[1:] / sums[0]).T
+    shares: Array = sums[1:] / sums[0]
     return shares
 
 

@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
-from ...imaging.arrays import Array, Box, affine, box_start, transform
+from ...imaging.arrays import Array, Box, affine, box_start, transform, within
 from ...imaging.interpolation import interpolate
 from ...imaging.raster import Raster
 from ..cases import distance_map
 from ..shape_fit import Maps
 
 _MARGIN = 4  # voxels around a part, for its distance map
+_REACH = 6  # voxels: a pose is fitted by the distances up to this
 _LARGE_PART = 4000  # voxels: a larger part gives its distances at half the resolution
 POSSIBLE = 0.97
 """Of the background's probability: below it, a structure may be there."""
 _LEAST_SHARE = 0.03  # Of a structure's strongest part: a weaker one is no candidate.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Part:
     """One connected piece of a structure."""
 
@@ -38,6 +39,7 @@ class Belief:
     """(..., class), with the background first."""
     to_scan: Array
     """From voxel coordinates to the scan's millimetres. Its axes are at right angles."""
+    _maps: dict[Part, Raster | None] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def spacing(self) -> Array:
@@ -53,8 +55,9 @@ class Belief:
     def labels(self) -> Array:
         """One plus the index of the likeliest structure, or 0."""
         labels = np.zeros(self.values.shape[:-1], np.uint8)
-        doubtful = self.values[..., 0] < 0.5
-        labels[doubtful] = self.values[doubtful].argmax(axis=-1)
+        rows = self.values.reshape(labels.size, -1)
+        doubtful = np.flatnonzero(rows[:, 0] < 0.5)
+        labels.put(doubtful, rows.take(doubtful, axis=0).argmax(axis=1))
         return labels
 
     @cached_property
@@ -83,10 +86,22 @@ class Belief:
 
     def at(self, points: Array) -> Array:
         """Return (point, class) for the scan's millimetres (axis, point)."""
-        index = self.index(points)
-        values = interpolate(self.values, index)
-        beyond = ((index < -1) | (index > np.array(self.labels.shape)[:, None])).any(axis=0)
-        values[beyond] = np.eye(values.shape[1])[0]
+        return self.at_index(self.index(points))
+
+    def near(self, points: Array) -> Array:
+        """Do `at` roughly, by the nearest voxel."""
+        return self.at_index(np.rint(self.index(points)).astype(np.intp))
+
+    def at_index(self, index: Array) -> Array:
+        """Do `at` for its own voxel coordinates. Integers need no interpolation."""
+        *shape, classes = self.values.shape
+        if index.dtype.kind == "i":
+            voxels = np.ravel_multi_index(tuple(index), shape, mode="clip")
+            values: Array = self.values.reshape(-1, classes).take(voxels, axis=0)
+        else:
+            values = interpolate(self.values, index)
+        beyond = ((index < -1) | (index > np.array(shape)[:, None])).any(axis=0)
+        values[beyond] = np.arange(classes) == 0
         return values
 
     def index(self, points: Array) -> Array:
@@ -112,7 +127,10 @@ class Belief:
         return float(np.linalg.norm(offsets, axis=0).min(axis=1).mean())
 
     def maps(self, parts: list[Part | None]) -> Maps:
-        return [None if part is None else self._distance(part) for part in parts]
+        for part in parts:
+            if part is not None and part not in self._maps:
+                self._maps[part] = self._distance(part)
+        return [None if part is None else self._maps[part] for part in parts]
 
     def _distance(self, part: Part) -> Raster | None:
         spacing = self.spacing
@@ -120,20 +138,16 @@ class Belief:
         if part.mass > _LARGE_PART:
             coarse = mask.shrunk(mask.factors(2 * spacing.min()))
             mask = coarse.holding(coarse.values >= min(0.5, coarse.values.max()))
-        return distance_map(mask, _MARGIN * mask.spacing.min())
+        unit = mask.spacing.min()
+        return distance_map(mask, _MARGIN * unit, max(_REACH * unit, 2 * mask.spacing.max()))
 
     def _parts_in(self, box: Box, index: int) -> list[Part]:
-        pieces, count = ndimage.label(self.labels[box] == index + 1)
-        masses = np.bincount(pieces.ravel(), self.values[box][..., index + 1].ravel(), count + 1)[
-            1:
+        own = self.labels[box] == index + 1
+        pieces, _ = ndimage.label(own)
+        masses = np.bincount(pieces[own] - 1, self.values[box][..., index + 1][own])
+        boxes = ndimage.find_objects(pieces)
+        return [
+            Part(within(box, boxes[k]), pieces[boxes[k]] == k + 1, float(masses[k]))
+            for k in np.argsort(-masses, kind="stable")
+            if masses[k] >= _LEAST_SHARE * masses.max()
         ]
-        boxes, parts = ndimage.find_objects(pieces), []
-        for number in np.argsort(-masses, kind="stable"):
-            if masses[number] >= _LEAST_SHARE * masses.max():
-                own = boxes[number]
-                whole = tuple(
-                    slice(outer.start + side.start, outer.start + side.stop)
-                    for outer, side in zip(box, own, strict=True)
-                )
-                parts.append(Part(whole, pieces[own] == number + 1, float(masses[number])))
-        return parts

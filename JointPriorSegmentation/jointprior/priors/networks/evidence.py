@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ...imaging.arrays import Array, transform
 from ...imaging.scan import Scan, fine_axes
@@ -13,7 +13,6 @@ from ...registration.affine import scale_of
 from ..hints import Hints
 from ..model import Model
 from ..pose import is_odd_angle, likeness_share
-from ..shape_fit import core
 from .belief import Belief, Part
 
 # The weights, beside that of the refiner's own certainty.
@@ -33,7 +32,6 @@ _ODD_PLACE = (0.08, 0.6)  # For one far from the habit: in any case, and divided
 
 _LEAST_SIZE_SPREAD = 0.15  # Of log size: a few cases may happen to be alike.
 _DETACHED = 0.3  # Of the group's radius: a gap this much wider than usual counts in full.
-_GAP_POINTS = 400  # Of a mean shape: as many as a belief gives of a part.
 _HINT_POINTS = 20  # Of a seed that is a region.
 
 
@@ -127,13 +125,18 @@ def _detachment(model: Model, pose: Array, belief: Belief, parts: list[Part | No
     if len(present) < 2:
         return 0.0
     found = _gaps([belief.points(part) / scale_of(pose) for part in parts if part is not None])
-    bodies = [mean.points(core(mean)) for mean in (model.coarse_means[k] for k in present)]
-    usual = _gaps([body[:, :: body.shape[1] // _GAP_POINTS + 1] for body in bodies])
+    bodies = [model.bodies[index] for index in present]
+    usual = _gaps(bodies)
     size = np.sqrt(np.hstack(bodies).var(axis=1).sum())
     return float(np.clip((found - usual).max() / (_DETACHED * size), 0, 1))
 
 
 def _gaps(bodies: list[Array]) -> Array:
     """Return each set of points' distance from the nearest other."""
-    others = (np.hstack(bodies[:k] + bodies[k + 1 :]) for k in range(len(bodies)))
-    return np.array([cdist(a.T, b.T).min() for a, b in zip(bodies, others, strict=True)])
+    squares = np.full((len(bodies),) * 2, np.inf)
+    for pair in combinations(range(len(bodies)), 2):
+        first, second = (bodies[k].astype(np.float32) for k in pair)
+        nearest = ((first * first).sum(axis=0)[:, None] - 2 * first.T @ second).min(axis=0)
+        squares[pair] = squares[pair[::-1]] = (nearest + (second * second).sum(axis=0)).min()
+    gaps: Array = np.sqrt(np.maximum(squares.min(axis=1), 0))
+    return gaps

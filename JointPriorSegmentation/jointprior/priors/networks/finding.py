@@ -7,22 +7,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import JointPriorError
-from ...imaging.arrays import Array, transform
+from ...imaging.arrays import Array
 from ...imaging.scan import Scan, fine_axes
 from ...progress import Progress, Task, portion
 from ...registration import rotations
-from ...registration.affine import scale_of
 from ..cases import overview_of
 from ..hints import Hints
 from ..model import Model
 from ..pose import find_pose, pose_from_seeds, usual_rotations
 from .belief import Belief, Part
-from .hypotheses import Hypothesis, judged, whole_maps
+from .hypotheses import Hypothesis, judged, same_place, whole_maps
 from .refiner import CHEAP_VOXELS
 
 _RIVALS = 2  # Further parts of the largest structure that are tried as its place.
 _RIVAL_SHARE = 0.15  # Of its strongest part.
-_SAME_PLACE = 0.12  # Of the structures' radius: poses that differ less are one guess.
 _ZOOMS = (0.6, 1.6)  # Between them and 1, the scout copes with any size.
 _OTHER_ZOOM = 0.25  # log
 _FEW_CASES = 3  # From more, the scout is a better guide than the habit.
@@ -49,13 +47,6 @@ def hypotheses(
     if widely or not search.found or _is_doubtful(search.ranked()[0]):
         yield from portion(search.widely(), 0.4, 1)
     return search.ranked()
-
-
-def same_place(model: Model, first: Array, second: Array, share: float = _SAME_PLACE) -> bool:
-    """Tell whether two poses move the mean shapes by under a `share` of their radius."""
-    corners = np.hstack([shape.mean.corners() for shape in model.shapes])
-    gaps = np.linalg.norm(transform(first, corners) - transform(second, corners), axis=0)
-    return bool(gaps.mean() < share * scale_of(first) * np.sqrt(corners.var(axis=1).sum()))
 
 
 def _is_doubtful(best: Hypothesis) -> bool:

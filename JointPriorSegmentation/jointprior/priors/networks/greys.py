@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...imaging.arrays import Array
-from ...imaging.interpolation import interpolate
+from ...imaging.arrays import Array, tails
+from ...imaging.interpolation import interpolate, lattice_points, picked, whole_steps
 from ...imaging.raster import Raster
 
 _TAILS = 0.005  # The share of the values that is clipped at each end.
@@ -36,14 +36,25 @@ class Picture(NamedTuple):
             values = np.append(
                 lit, np.full(min(values.size - lit.size, lit.size // 9 + 1), values.min())
             )
-        low, high = np.quantile(values, [_TAILS, 1 - _TAILS]).tolist()
+        low, high = tails(values, _TAILS)
         values = np.clip(values, low, high)
         spread = float(values.std())
         return cls(image, low, high, float(values.mean()), 1 / spread if spread > 1e-6 else 0.0)
 
     def at(self, index: Array) -> tuple[Array, Array]:
         """Return the values at voxel coordinates (axis, ...), and where the image reaches."""
-        values = np.clip(interpolate(self.image.values, index), self.low, self.high)
+        return self._scaled(interpolate(self.image.values, index), index)
+
+    def on(self, matrix: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """Do `at` for a lattice, whose voxels `matrix` takes to the image's millimetres."""
+        to_index = np.linalg.solve(self.image.matrix, matrix)
+        index, steps = lattice_points(to_index, shape), whole_steps(to_index)
+        if steps is None:
+            return self.at(index)
+        return self._scaled(picked(self.image.values, steps, shape), index)
+
+    def _scaled(self, values: Array, index: Array) -> tuple[Array, Array]:
+        values = np.clip(values, self.low, self.high)
         seen = np.ones(values.shape, bool)
         for along, size in zip(index, self.image.shape, strict=True):
             seen &= np.abs(along - np.float32((size - 1) / 2)) <= size / 2

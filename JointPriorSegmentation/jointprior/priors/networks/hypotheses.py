@@ -10,20 +10,24 @@ from ...imaging.arrays import Array, affine, transform
 from ...imaging.scan import Scan, fine_axes
 from ...learning.augmentation import random_linear
 from ...progress import Progress, Task
+from ...registration.affine import scale_of
 from ..hints import Hints
 from ..model import Model
 from ..shape_fit import GROUP, LOCAL, Maps, similarity
 from .belief import Belief, Part
 from .evidence import Evidence, evidence_for
 from .greys import Picture
-from .networks import Networks
-from .refiner import CHEAP_VOXELS
+from .refiner import CHEAP_VOXELS, Focus
 
 ASTRAY = 0.25
 """What a voxel outside its mean shape counts for, against one more inside."""
 _VIEW_VOXELS = {2: 100_000, 3: 350_000}  # In all the views of a scan together.
 _MOST_VIEWS = 8  # Further ones no longer change their mean.
 _VIEW_CHANGE = np.array([0.08, 0.06, 0.0])  # The deviations of a view's turn, scale and strain.
+_SAME_PLACE = 0.12  # Of the structures' radius: poses that differ less are one guess.
+_SETTLED = {2: 0.08, 3: 0.15}  # The same: the refiner learned to bear a pose this wrong.
+_FIRST_MARGIN = 5  # voxels around the structures, at a first look...
+_CLOSE_MARGIN = 2  # ...and once the refiner has seen them.
 _FRAGMENT = 0.2  # Of the size that the other structures suggest: a smaller part moves no pose.
 
 
@@ -32,6 +36,8 @@ class Hypothesis:
     pose: Array
     picture: Picture
     belief: Belief
+    settled: bool
+    """Whether the belief came from nearly this pose, so that another look would repeat it."""
     parts: list[Part | None]
     sighting: Belief
     """The scout's belief, from which the guess came or against which it was judged."""
@@ -58,42 +64,75 @@ def judged(
     `cost` is how unlikely the guess was.
     """
     assert model.networks is not None
-    refiner = model.networks.refiner
+    refiner, belief = model.networks.refiner, sighting
+    parts = sighting.chosen(hints.inside)
     for _ in range(2 if refiner.voxel_count <= CHEAP_VOXELS and not held else 1):
         yield Progress(0.5, "Fitting the pose")
         if (seen := refiner.picture(scan, pose)) is None:
             return None
         picture = seen
-        belief = refiner.look(picture, pose)
+        belief = refiner.look(picture, pose, 0, _focus(model, pose, belief, parts, _FIRST_MARGIN))
         yield Progress(0.5, "Fitting the pose")
         parts = likeliest(model, belief, pose, hints)
-        pose = pose if held else refitted(model, belief, parts, pose)
+        if not held:
+            before, pose = pose, refitted(model, belief, parts, pose)
+        if settled := held or same_place(model, before, pose, _SETTLED[scan.ndim]):
+            break
     evidence = evidence_for(model, scan, pose, belief, parts, sighting, hints)
-    return Hypothesis(pose, picture, belief, parts, sighting, evidence, evidence.score - cost)
+    score = evidence.score - cost
+    return Hypothesis(pose, picture, belief, settled, parts, sighting, evidence, score)
 
 
-def views_of(networks: Networks, hypothesis: Hypothesis) -> Task[list[Belief]]:
+def same_place(model: Model, first: Array, second: Array, share: float = _SAME_PLACE) -> bool:
+    """Tell whether two poses move the mean shapes by under a `share` of their radius."""
+    corners = np.hstack([shape.mean.corners() for shape in model.shapes])
+    gaps = np.linalg.norm(transform(first, corners) - transform(second, corners), axis=0)
+    return bool(gaps.mean() < share * scale_of(first) * np.sqrt(corners.var(axis=1).sum()))
+
+
+def views_of(model: Model, hypothesis: Hypothesis) -> Task[list[Belief]]:
     """Look at a hypothesis with every member, and as often as can be afforded.
 
     Symmetric anatomy is also seen in the mirror, where the refiner makes other errors.
     """
-    refiner = networks.refiner
+    assert model.networks is not None
+    refiner, symmetries = model.networks.refiner, model.networks.symmetries
     pose, free = hypothesis.pose, fine_axes(refiner.spacing)
     affordable = min(_VIEW_VOXELS[len(free)] // refiner.voxel_count, _MOST_VIEWS)
     count = max(affordable, len(refiner.members), 2)
     middle, random = refiner.guide.corners().mean(axis=1), np.random.default_rng(0)
-    views = []
-    for number in range(count):
+    turns = [random_linear(random, free, *(_VIEW_CHANGE * bool(k))) for k in range(count)]
+    focus = _focus(model, pose, hypothesis.belief, hypothesis.parts, _CLOSE_MARGIN)
+
+    def view(number: int) -> Belief:
+        moved = pose @ affine(turns[number], middle - turns[number] @ middle)
+        if not (side := number % (len(symmetries) + 1)):
+            return refiner.look(hypothesis.picture, moved, number, focus)
+        mirror = symmetries[side - 1]
+        seen = refiner.look(hypothesis.picture, moved @ mirror.matrix, number, focus)
+        return replace(seen, values=seen.values.take([0, *mirror.partners + 1], axis=-1))
+
+    views = [hypothesis.belief] * hypothesis.settled
+    for number in range(len(views), count):
         yield Progress(number / count, "Drawing the boundaries")
-        linear = random_linear(random, free, *(_VIEW_CHANGE * bool(number)))
-        moved = pose @ affine(linear, middle - linear @ middle)
-        turn = number % (len(networks.symmetries) + 1)
-        mirror = networks.symmetries[turn - 1] if turn else None
-        view = refiner.look(hypothesis.picture, moved @ mirror.matrix if mirror else moved, number)
-        if mirror:
-            view = replace(view, values=view.values.take([0, *mirror.partners + 1], axis=-1))
-        views.append(view)
+        views.append(view(number))
     return views
+
+
+def _focus(
+    model: Model, pose: Array, belief: Belief, parts: list[Part | None], margin: float
+) -> Focus | None:
+    """Return where the structures lie, as expected at a pose and as seen within its frame.
+
+    That is half of a volume's frame, and it is more like the patches that the refiner learned from.
+    """
+    assert model.networks is not None
+    if fine_axes(model.networks.refiner.spacing).sum() < 3:
+        return None
+    seen = [belief.points(part) for part in parts if part is not None]
+    points = np.hstack([transform(pose, np.hstack(model.bodies)), *seen])
+    framed = model.networks.refiner.guide.contains(transform(np.linalg.inv(pose), points))
+    return Focus(points[:, framed], margin)
 
 
 def likeliest(model: Model, belief: Belief, pose: Array, hints: Hints) -> list[Part | None]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from ...imaging.arrays import Array, affine, transform
-from ...imaging.interpolation import interpolate
+from ...imaging.interpolation import interpolate, lattice_points
 from ...imaging.raster import Raster
 from ...imaging.scan import Scan, fine_axes
 from ...learning.augmentation import random_linear
@@ -20,7 +21,7 @@ from .belief import Belief
 from .greys import Picture, joined_for, softened
 from .lessons import Lesson
 from .plans import Course, patch_shape
-from .views import cell_matrix, covering, lattice_points, look, native_steps, on_voxels, unstrained
+from .views import cell_matrix, covering, look, native_steps, on_voxels, unstrained
 
 CHEAP_VOXELS = 200_000
 """A frame up to this size takes so little time that it is looked at again and again."""
@@ -38,6 +39,13 @@ _GUIDE_REACH = 0.06  # Of the structures' size: how far a mean shape's guide fad
 _NATIVE_SHARE = 0.25  # Of the patches: on the scan's own voxels, where that is how it will look.
 _ELSEWHERE_SHARE = 0.06  # Of the patches: in a wrong place, so that it learns to find nothing.
 _SHARP_ENOUGH = 1.3  # An overview at most this much coarser than the frame serves for the crop.
+
+
+class Focus(NamedTuple):
+    """Points (axis, point) of a scan, and the voxels to take in around them."""
+
+    points: Array
+    margin: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +98,19 @@ class Refiner:
         image = softened(scan.reduced(joined_for(scan.raster.spacing, step), box), step)
         return Picture.of(image, transform(frame, self.body))
 
-    def look(self, picture: Picture, pose: Array, phase: int = 0) -> Belief:
+    def look(
+        self, picture: Picture, pose: Array, phase: int = 0, focus: Focus | None = None
+    ) -> Belief:
         """Say where the structures are, given that they lie about as `pose` has them.
 
-        Each `phase` is another member's turn.
+        Each `phase` is another member's turn. Without a `focus`, it looks at its whole frame.
         """
         frame = self.frame(pose, picture.image.spacing)
         steps = frame[:-1, :-1] * self.spacing
         native = native_steps(steps, picture.image)
-        region = transform(frame, self.guide.corners())
         steps = steps if native is None else native
-        matrix, shape = covering(self.network, steps, picture.image, region, phase)
+        region, margin = focus or (transform(frame, self.guide.corners()), 0)
+        matrix, shape = covering(self.network, steps, picture.image, region, phase, margin)
         member = self.members[phase % len(self.members)]
         return look(member, picture, matrix, shape, self.guide_for(frame, matrix, shape))
 

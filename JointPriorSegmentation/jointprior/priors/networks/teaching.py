@@ -74,7 +74,6 @@ def planned(model: Model, course: Course, members: int, earlier: Networks | None
 class Syllabus(NamedTuple):
     numbers: Sequence[int]
     """Of the cases. One is drawn as often as it is listed."""
-    steps: int
     pace: float
     """A factor on the learning rate."""
     late: Sequence[int] = ()
@@ -87,18 +86,18 @@ class Taught(NamedTuple):
     """As it was before it saw the late cases."""
 
 
-def taught_scout(scout: Scout, course: Course, syllabus: Syllabus) -> Task[Taught]:
+def taught_scout(scout: Scout, course: Course, syllabus: Syllabus, steps: int) -> Task[Taught]:
     lessons, random = scout_lessons(scout, course), _random(course, syllabus, 0)
     batches = partial(scout_batches, scout, course, random=random)
-    return (yield from _taught(scout.network, batches, lessons, syllabus))
+    return (yield from _taught(scout.network, batches, lessons, syllabus, steps))
 
 
 def taught_member(
-    refiner: Refiner, member: int, course: Course, syllabus: Syllabus
+    refiner: Refiner, member: int, course: Course, syllabus: Syllabus, steps: int
 ) -> Task[Taught]:
     lessons, random = refiner_lessons(refiner, course), _random(course, syllabus, 1 + member)
     batches = partial(refiner_batches, refiner.seen_by(member), course, random=random)
-    return (yield from _taught(refiner.members[member], batches, lessons, syllabus))
+    return (yield from _taught(refiner.members[member], batches, lessons, syllabus, steps))
 
 
 def _random(course: Course, syllabus: Syllabus, network: int) -> np.random.Generator:
@@ -110,9 +109,10 @@ def _taught(
     batches: Callable[[Sequence[Lesson]], Iterator[Batch]],
     lessons: Sequence[Lesson],
     syllabus: Syllabus,
+    steps: int,
 ) -> Task[Taught]:
     """The exam is sat by a copy, since a learning rate that falls and rises again costs Dice."""
-    numbers, steps, pace, late = syllabus
+    numbers, pace, late = syllabus
     paces, examined, done = pace * schedule(steps), network, 0.0
     if late:
         early = batches([lessons[k] for k in numbers if k not in late])

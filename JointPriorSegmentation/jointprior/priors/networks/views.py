@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...imaging.arrays import Array, affine, corners, transform
+from ...imaging.arrays import Array, affine
 from ...imaging.raster import Raster
 from ...imaging.scan import fine_axes, thick_axis
-from ...learning.augmentation import stretched
 from ...learning.unet import UNet
 from .belief import Belief
 from .greys import Picture
@@ -59,12 +58,6 @@ def on_voxels(matrix: Array, image: Raster) -> Array:
     return moved
 
 
-def lattice_points(matrix: Array, shape: tuple[int, ...]) -> Array:
-    """Return `matrix` applied to every voxel coordinate of `shape`, as (axis, ...)."""
-    ndim = len(shape)
-    return stretched(transform(matrix, corners(shape)).reshape(ndim, *[2] * ndim), shape)
-
-
 def cell_matrix(network: UNet) -> Array:
     """From the coordinates of a network's cells to those of its voxels."""
     block = np.array(network.block)
@@ -72,15 +65,16 @@ def cell_matrix(network: UNet) -> Array:
 
 
 def covering(
-    network: UNet, steps: Array, image: Raster, region: Array, phase: int = 0
+    network: UNet, steps: Array, image: Raster, region: Array, phase: int = 0, margin: float = 0
 ) -> tuple[Array, tuple[int, ...]]:
     """Return a lattice, as its matrix and shape, over as much of `region` as the image has.
 
-    `region` is points (axis, point). Each `phase` meets the network's cells at another place.
+    `region` is points (axis, point), with a `margin` of voxels. Each `phase` meets the network's
+    cells at another place.
     """
     wanted, there = (np.linalg.solve(steps, each) for each in (region, image.corners()))
-    low = np.maximum(wanted.min(axis=1), there.min(axis=1) - 1)
-    high = np.maximum(np.minimum(wanted.max(axis=1), there.max(axis=1) + 1), low)
+    low = np.maximum(wanted.min(axis=1) - margin, there.min(axis=1) - 1)
+    high = np.maximum(np.minimum(wanted.max(axis=1) + margin, there.max(axis=1) + 1), low)
     shape = np.ceil((high - low + 1) / network.multiple).astype(int) * network.multiple
     first = (low + high - shape + 1) / 2 + (phase % 4 - 1 if phase else 0) * (network.multiple > 1)
     return on_voxels(affine(steps, steps @ first), image), tuple(shape.tolist())
@@ -90,7 +84,8 @@ def look(
     network: UNet, picture: Picture, matrix: Array, shape: tuple[int, ...], guide: Array
 ) -> Belief:
     """Run a network over a lattice. Beyond the scan there is only background."""
-    values, seen = picture.at(lattice_points(np.linalg.solve(picture.image.matrix, matrix), shape))
+    values, seen = picture.on(matrix, shape)
     shares = network.probabilities(values, guide)
-    shares[~seen] = np.eye(shares.shape[-1])[0]
+    rows = shares.reshape(seen.size, -1)
+    rows[np.flatnonzero(~seen)] = np.arange(rows.shape[1]) == 0
     return Belief(shares, matrix)
