@@ -57,6 +57,16 @@ def side_by_side(
     return [values[number] for number in range(len(items))]
 
 
+def meanwhile(function: Callable[[], Value], worthwhile: bool = True) -> Callable[[], Value]:
+    """Begin a function on any spare core. Call what is returned, once, for its value."""
+    if not worthwhile or core_count() < 2:
+        return function
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(function)
+    pool.shutdown(wait=False)
+    return future.result
+
+
 def one_thread() -> AbstractContextManager[object]:
     """Keep BLAS to one thread, from now until the returned context ends.
 

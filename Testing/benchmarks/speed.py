@@ -18,6 +18,7 @@ import numpy as np
 import SimpleITK as sitk
 
 import jointprior
+from jointprior.cores import side_by_side
 from jointprior.files import write_image
 from jointprior.imaging.arrays import bounding_box, grown
 
@@ -189,6 +190,12 @@ def wall_seconds(cores, work, *arguments):
     return time.perf_counter() - start
 
 
+def all_shared():
+    """What the machine's second core is worth at best: a virtual one may be far from a whole."""
+    matrix = np.ones((600, 600), np.float32)
+    side_by_side(lambda _: np.tanh(matrix @ matrix).sum(), range(100))
+
+
 def two_cores():
     """Wall time, so the machine must be idle. Training on one core is its processes' CPU time."""
     h.heading("work", "s, one core / two", "ratio")
@@ -198,13 +205,16 @@ def two_cores():
         seconds = sum(os.times()[:4]) - before, wall
         h.row(f"Training `{name}`", h.slashed(seconds, 0), f"{seconds[1] / seconds[0]:.2f}")
     for name in h.sets("brain", "abdomen-ct"):
-        prior, images = h.prior_of(name)[0], [case.image for case in h.cases(name, "test", 3)]
+        prior, images = h.prior_of(name)[0], [case.image for case in h.cases(name, "test", 4)]
         images = [h.clinical(each, 1) for each in images] if name == "abdomen-ct" else images
+        jointprior.segment(images[0], prior)
         times = [
-            [wall_seconds(n, jointprior.segment, each, prior) for n in (1, 2)] for each in images
+            [[wall_seconds(n, *work) for n in (1, 2)] for work in works]
+            for works in [((jointprior.segment, each, prior), (all_shared,)) for each in images] * 3
         ]
-        seconds = np.mean(times, axis=0)
-        h.row(f"A scan of `{name}`", h.slashed(seconds, 1), f"{seconds[1] / seconds[0]:.2f}")
+        titles = f"A scan of `{name}`", "Meanwhile, work that is all shared"
+        for title, seconds in zip(titles, np.mean(times, axis=0), strict=True):
+            h.row(title, h.slashed(seconds, 2), f"{seconds[1] / seconds[0]:.2f}")
 
 
 if __name__ == "__main__":

@@ -30,8 +30,8 @@ def bounding_box(mask: Array) -> Box | None:
 
 def box_around(points: Array, margin: ArrayLike, shape: tuple[int, ...]) -> Box:
     """Return the box of voxel coordinates (axis, point) plus a margin, cut to `shape`."""
-    low = np.clip(np.floor(points.min(axis=1) - margin), 0, shape)
-    high = np.clip(np.ceil(points.max(axis=1) + margin) + 1, low, shape)
+    low = np.floor(points.min(axis=1) - margin).clip(0, shape)
+    high = np.ceil(points.max(axis=1) + margin + 1).clip(low, shape)
     return tuple(slice(int(start), int(stop)) for start, stop in zip(low, high, strict=True))
 
 
@@ -77,6 +77,21 @@ def affine(linear: Array, shift: ArrayLike = 0.0) -> Array:
     matrix[:-1, :-1] = linear
     matrix[:-1, -1] = shift
     return matrix
+
+
+def block_means(values: Array, factors: Array) -> Array:
+    """Average blocks along the first axes. A last, partial block repeats the border."""
+    for axis, factor in enumerate(factors.tolist()):
+        if factor > 1:
+            lines = values.swapaxes(0, axis)
+            total = lines[::factor].astype(np.float32)
+            for first in range(1, factor):
+                further = lines[first::factor]
+                total[: len(further)] += further
+                total[len(further) :] += lines[-1]
+            total /= factor
+            values = total.swapaxes(0, axis)
+    return values.astype(np.float32, copy=False)
 
 
 def interleaved(planes: Sequence[Array]) -> Array:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache, reduce
+from collections.abc import Sequence
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 from scipy import sparse
@@ -37,24 +38,34 @@ def interpolate(values: Array, index: Array) -> Array:
     return result.reshape(*index.shape[1:], *channels)
 
 
+def interpolate_planes(arrays: Sequence[Array], index: Array) -> list[Array]:
+    """Do `interpolate` for several arrays of one lattice, with their channels first.
+
+    It is slower for each point, but large arrays need not be rearranged for a few.
+    """
+    cells = _cells_of(arrays[0].shape[1:])
+    first, shares = cells.located(index)
+    corner = first.astype(np.intp)
+    return [_halves(each.reshape(len(each), -1), corner, shares, cells.strides) for each in arrays]
+
+
 class _Cells:
     """The boxes between the voxels of an array's shape."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._last = np.array(shape, np.float32)[:, None] - 1
         self._last_low = np.maximum(self._last - 1, 0)
-        self._strides = [math.prod(shape[k + 1 :]) * (size > 1) for k, size in enumerate(shape)]
-        self._to_flat = np.array(self._strides, np.float32 if math.prod(shape) < _EXACT else float)
-        self._offsets = (self._strides @ corners((2,) * len(shape))).astype(np.int32)
-        self._to_weights = reduce(np.kron, [np.array([[1, 0], [-1, 1]], np.float32)] * len(shape))
+        self.strides = [math.prod(shape[k + 1 :]) * (size > 1) for k, size in enumerate(shape)]
+        self._to_flat = np.array(self.strides, np.float32 if math.prod(shape) < _EXACT else float)
+        self._offsets = (self.strides @ corners((2,) * len(shape))).astype(np.int32)
 
     def by_halves(self, rows: Array, points: Array) -> Array:
-        first, shares = self._located(points)
-        return _halves(rows, first.astype(np.intp), shares, self._strides)
+        first, shares = self.located(points)
+        return _halves(rows, first.astype(np.intp), shares, self.strides)
 
     def by_matrix(self, rows: Array, points: Array) -> Array:
         """NumPy is slow along an axis as short as the channels, and a sparse product is not."""
-        first, shares = self._located(points)
+        first, shares = self.located(points)
         count = len(self._offsets)
         products = np.ones((count, first.size), np.float32)
         for power, share in enumerate(shares[::-1]):
@@ -64,11 +75,11 @@ class _Cells:
         if rows.dtype != np.float32:
             rows, columns = _used_rows(rows, columns)
         starts = np.arange(0, columns.size + 1, count, dtype=np.int32)
-        parts = (products.T @ self._to_weights).ravel(), columns.ravel(), starts
+        parts = (products.T @ _to_weights(len(shares))).ravel(), columns.ravel(), starts
         blended: Array = sparse.csr_array(parts, shape=(first.size, len(rows))) @ rows
         return blended
 
-    def _located(self, points: Array) -> tuple[Array, Array]:
+    def located(self, points: Array) -> tuple[Array, Array]:
         """Return the flat index of each point's first corner, and its place in that cell."""
         position = points.astype(np.float32)
         position.clip(0, self._last, out=position)
@@ -80,6 +91,12 @@ class _Cells:
 _cells_of = lru_cache(maxsize=256)(_Cells)
 
 
+@cache
+def _to_weights(ndim: int) -> Array:
+    """From the products of a point's shares along the axes to the weights of its cell's corners."""
+    return reduce(np.kron, [np.array([[1, 0], [-1, 1]], np.float32)] * ndim)
+
+
 def _used_rows(rows: Array, columns: Array) -> tuple[Array, Array]:
     """Convert only the rows that `columns` name, and number them anew. Half floats are slow."""
     is_used, numbers = np.zeros(len(rows), bool), np.empty(len(rows), np.int32)
@@ -89,11 +106,13 @@ def _used_rows(rows: Array, columns: Array) -> tuple[Array, Array]:
     return rows.take(used, axis=0).astype(np.float32), numbers.take(columns)
 
 
-def _halves(rows: Array, corner: Array, shares: Array, strides: list[int]) -> Array:
+def _halves(flat: Array, corner: Array, shares: Array, strides: list[int]) -> Array:
     if not strides:
-        return rows.take(corner).astype(np.float32, copy=False)
-    low = _halves(rows, corner, shares[1:], strides[1:])
-    high = _halves(rows[strides[0] :], corner, shares[1:], strides[1:])
+        return flat.take(corner, axis=-1).astype(np.float32, copy=False)
+    low = _halves(flat, corner, shares[1:], strides[1:])
+    # A shifted view costs nothing, but with channels it would be copied.
+    ahead = (flat[strides[0] :], corner) if flat.ndim == 1 else (flat, corner + strides[0])
+    high = _halves(*ahead, shares[1:], strides[1:])
     high -= low
     high *= shares[0]
     high += low

@@ -6,7 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Box, affine, box_around, box_start, corners, interleaved, transform
+from .arrays import (
+    Array,
+    Box,
+    affine,
+    block_means,
+    box_around,
+    box_start,
+    corners,
+    interleaved,
+    transform,
+)
 from .filters import filtered, gradient, linear_band, smoothed, twice_boxed
 from .interpolation import interpolate, lattice_points
 
@@ -139,15 +149,18 @@ class Raster:
 
     def shrunk(self, factors: Array) -> Raster:
         """Average blocks of voxels. A last, partial block repeats the border."""
-        values = self.values.astype(np.float32, copy=False)
-        for axis, factor in enumerate(factors):
-            if factor > 1:
-                size = values.shape[axis]
-                starts = np.arange(0, size, factor)
-                rows = (values.take(starts + k, axis, mode="clip") for k in range(1, factor))
-                values = sum(rows, values.take(starts, axis)) / np.float32(factor)
-        origin = self.origin + (factors - 1) / 2 * self.spacing
-        return Raster(values, self.spacing * factors, origin)
+        return self.of_blocks(np.ascontiguousarray(block_means(self.values, factors)), factors)
+
+    def of_blocks(self, values: Array, factors: Array) -> Raster:
+        """Do `holding`, for values that stand for `factors` voxels each."""
+        return Raster(
+            values, self.spacing * factors, self.origin + (factors - 1) / 2 * self.spacing
+        )
+
+    def strided(self, strides: Array) -> Raster:
+        """Return a view of every so many voxels."""
+        values = self.values[tuple(slice(None, None, skip) for skip in strides)]
+        return Raster(values, self.spacing * strides, self.origin)
 
     def blurred(self, sigma: Array | float) -> Raster:
         """Smooth by a Gaussian of `sigma` millimetres."""
@@ -155,7 +168,10 @@ class Raster:
 
     def coarsened(self, step: float) -> Raster:
         """Return a copy with about `step` millimetres between voxels, smooth enough to sample."""
-        return self.shrunk(self.factors(step)).blurred(0.55 * step)
+        return self.shrunk(self.factors(step)).softened_for(step)
+
+    def softened_for(self, step: float) -> Raster:
+        return self.blurred(0.55 * step)
 
     def equalized(self, sigma: float) -> Raster:
         """Take out brightness and contrast that vary more slowly than `sigma` millimetres."""

@@ -5,14 +5,16 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from ..cores import side_by_side
 from ..errors import JointPriorError
-from .arrays import Array, Box, affine, box_start, tails, thinned, transform
+from .arrays import Array, Box, affine, block_means, box_start, tails, thinned, transform
 from .grid import Grid
 from .hounsfield import windowed
 from .raster import Raster
 from .volume import Volume, canonical, cropped, resampled
 
 _THICK_SLICE_RATIO = 2.5  # Of the pixel size: thicker slices are read as pictures.
+_SLAB_VOXELS = 400_000
 
 
 class Scan:
@@ -60,24 +62,38 @@ class Scan:
         """Return the three voxel coordinates of RAS points (axis, point)."""
         return transform(np.linalg.inv(self.volume.voxel_to_ras), ras)
 
-    def cleaned(self, values: Array) -> Array:
-        """Return some of the scan's values as the function `cleaned` does."""
-        return cleaned(windowed(values) if self.soft_tissue else values)
+    def cleaned(self, raster: Raster, factors: Array | None = None) -> Raster:
+        """Return part of the scan as the function `cleaned` does, with `factors` voxels joined."""
+        factors = np.ones(self.ndim, int) if factors is None else factors
+        seen = windowed if self.soft_tissue else np.asarray
+        values = raster.values
+        limits = _limits(seen(thinned(values))) if values.size > _SLAB_VOXELS else None
+        if limits is None or (values.dtype.kind == "f" and not np.isfinite(values).all()):
+            return raster.holding(cleaned(seen(values))).shrunk(factors)
+        # Slab by slab as it lies in memory, since a clinical scan in floats is large and slow.
+        axis = int(np.abs(values.strides).argmax())
+        count = max(_SLAB_VOXELS * values.shape[axis] // values.size // factors[axis], 1)
+        joined = np.empty(-(-np.array(values.shape) // factors), np.float32)
+
+        def fill(start: int) -> None:
+            before, rows = (slice(None),) * axis, np.array([start, start + count])
+            slab = _scaled(seen(values[(*before, slice(*rows * factors[axis]))]), *limits)
+            joined[(*before, slice(*rows))] = block_means(slab, factors)
+
+        side_by_side(fill, range(0, joined.shape[axis], count))
+        return raster.of_blocks(joined, factors)
 
     def reduced(self, factors: Array, box: Box | None = None) -> Raster:
         """Return a clean copy with `factors` voxels joined, reading two or so of each few."""
         raster = self.raster if box is None else self.raster.cropped(box)
         stride = np.where(factors % 2 == 0, np.maximum(factors // 2, 1), 1)
-        values = raster.values[tuple(slice(None, None, skip) for skip in stride)]
-        sparse = Raster(self.cleaned(values), raster.spacing * stride, raster.origin)
-        return sparse.shrunk(factors // stride)
+        return self.cleaned(raster.strided(stride), factors // stride)
 
     def overview(self, step: float, box: Box | None = None) -> Raster:
         """Return a clean copy with about `step` mm between voxels, without reading every voxel."""
         raster = self.raster if box is None else self.raster.cropped(box)
-        stride = np.maximum(raster.factors(step) // 2, 1)
-        values = raster.values[tuple(slice(None, None, skip) for skip in stride)]
-        return Raster(self.cleaned(values), raster.spacing * stride, raster.origin).coarsened(step)
+        sparse = raster.strided(np.maximum(raster.factors(step) // 2, 1))
+        return self.cleaned(sparse, sparse.factors(step)).softened_for(step)
 
 
 class Window:
@@ -87,8 +103,7 @@ class Window:
         self.scan = scan
         self.box = box
         self.shrink = np.ones(scan.ndim, int) if shrink is None else shrink
-        native = scan.raster.cropped(box)
-        self.image = native.holding(scan.cleaned(native.values)).shrunk(self.shrink)
+        self.image = scan.cleaned(scan.raster.cropped(box), self.shrink)
         """Finite and without hot voxels, from 0 to 1."""
         self.grid = Grid(self.image.shape, self.image.spacing)
 
@@ -115,7 +130,7 @@ class Window:
 
 def thick_axis(spacing: Array) -> int | None:
     """Return the axis along which a 3D image is a stack of thick slices, if it is one."""
-    is_stack = len(spacing) == 3 and spacing.max() >= _THICK_SLICE_RATIO * np.median(spacing)
+    is_stack = len(spacing) == 3 and spacing.max() >= _THICK_SLICE_RATIO * sorted(spacing)[1]
     return int(spacing.argmax()) if is_stack else None
 
 
@@ -127,26 +142,33 @@ def fine_axes(spacing: Array) -> Array:
 
 def cleaned(values: Array) -> Array:
     """Return float32 values from 0 to 1, with hot voxels clipped and non-finite ones filled."""
-    exact = np.result_type(values.dtype, np.float32)
-    sample = thinned(values).astype(exact)
-    sample = sample[np.isfinite(sample)]
-    if sample.size == 0:
-        raise JointPriorError("The image has no finite values here. Check how it was exported.")
-    low, high = tails(sample, 0.002)
-    if high > low:
-        low, high = low - (high - low) / 4, high + (high - low) / 4
-    else:
+    limits = _limits(thinned(values))
+    if limits is None:
         # Nearly every voxel is equal, so the few others are the picture, not outliers.
         finite = values[np.isfinite(values)]
-        low, high = float(finite.min()), float(finite.max())
-    scaled = np.subtract(values, low, dtype=exact, order="C")
-    scaled /= (high - low) or 1.0
-    missing = ~np.isfinite(scaled)
-    clean: Array = np.clip(scaled, 0, 1, out=scaled).astype(np.float32, copy=False)
+        limits = float(finite.min()), float(finite.max())
+    clean = np.ascontiguousarray(_scaled(values, *limits))
+    missing = ~np.isfinite(values) | np.isnan(clean)
     if missing.any():
         clean[missing] = 0
         known = ndimage.uniform_filter((~missing).astype(np.float32), 3)[missing]
         nearby = ndimage.uniform_filter(clean, 3)[missing] / np.maximum(known, 1e-3)
         # A wide hole is a mask around the anatomy, so it takes the darkest value.
         clean[missing] = np.where(known > 1e-3, nearby, clean[~missing].min(initial=1))
+    return clean
+
+
+def _limits(sample: Array) -> tuple[float, float] | None:
+    """Return the range beyond which a voxel is hot, unless nearly all are equal."""
+    sample = sample[np.isfinite(sample)].astype(np.result_type(sample.dtype, np.float32))
+    if sample.size == 0:
+        raise JointPriorError("The image has no finite values here. Check how it was exported.")
+    low, high = tails(sample, 0.002)
+    return (low - (high - low) / 4, high + (high - low) / 4) if high > low else None
+
+
+def _scaled(values: Array, low: float, high: float) -> Array:
+    scaled = np.subtract(values, low, dtype=np.result_type(values.dtype, np.float32))
+    scaled /= (high - low) or 1.0
+    clean: Array = scaled.clip(0, 1, out=scaled).astype(np.float32, copy=False)
     return clean

@@ -110,6 +110,9 @@ def resampled(source: Volume, onto: Volume) -> Volume:
     source = reoriented(source, onto.voxel_to_ras[:3, :3])
     to_onto = np.linalg.solve(onto.voxel_to_ras, source.voxel_to_ras)
     reach = np.abs(to_onto[:3, :3]).sum(axis=1) / 2
+    # A crop of the same lattice needs no margin, and is then simply copied.
+    is_crop = np.allclose(to_onto, affine(np.eye(3), np.rint(to_onto[:3, 3])), rtol=0, atol=1e-6)
+    to_onto, reach = (np.rint(to_onto), 0 * reach) if is_crop else (to_onto, reach)
     box = box_around(transform(to_onto, corners(source.shape)), reach, onto.shape)
     voxels = np.zeros(onto.shape, source.voxels.dtype)
     if voxels[box].size:

@@ -78,6 +78,14 @@ class UNet:
         bypass[:, 1:] = gain * np.eye(len(bypass), bypass.shape[1] - 1)
         self.weights["head.bias"][math.prod(self.block) :] = bias
 
+    def with_classes(self, order: Sequence[int]) -> UNet:
+        """Return the network with its answers in another order."""
+        weights = dict(self.weights)
+        for name in ("head", "head.bias", "bypass"):
+            by_class = weights[name].reshape(*weights[name].shape[:-1], len(order), -1)
+            weights[name] = by_class.take(order, axis=-2).reshape(weights[name].shape)
+        return UNet(self.pools, self.kernels, weights)
+
     @property
     def block(self) -> tuple[int, ...]:
         """The voxels of one cell. Guides are given once for each cell."""

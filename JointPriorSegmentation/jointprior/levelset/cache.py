@@ -24,14 +24,20 @@ class VoxelCache:
 
     def __getitem__(self, voxels: Array) -> Array:
         """Return an array of shape (voxel, width)."""
-        rows = self._rows.take(voxels)
-        missing = voxels[rows == 0]
-        if missing.size:
-            end = self._used + missing.size
-            if end > len(self._table):
-                self._table = np.resize(self._table, (2 * end, self._table.shape[1]))
-            self._table[self._used : end] = self._compute(missing)
-            self._rows[missing] = np.arange(self._used, end)
-            self._used = end
-            rows = self._rows.take(voxels)
+        rows = self.fill(voxels)
         return self._table.take(rows, axis=0)
+
+    def fill(self, voxels: Array) -> Array:
+        """Work out the voxels that are new, and return the row of each."""
+        rows = self._rows.take(voxels)
+        if rows.all():
+            return rows
+        missing = voxels[rows == 0]
+        end = self._used + missing.size
+        if end > len(self._table):
+            known, self._table = self._table, np.empty((2 * end, self._table.shape[1]), np.float32)
+            self._table[: self._used] = known[: self._used]
+        self._table[self._used : end] = self._compute(missing)
+        self._rows[missing] = np.arange(self._used, end)
+        self._used = end
+        return self._rows.take(voxels)

@@ -66,7 +66,8 @@ class Contour:
     @property
     def box(self) -> Box:
         """A box that holds the inside and the band."""
-        return grown(self._box, 1, self.grid.shape)
+        sides = zip(self._box, self.grid.shape, strict=True)
+        return tuple(slice(max(side.start - 1, 0), min(side.stop + 1, n)) for side, n in sides)
 
     def inside(self) -> Array:
         """Return the flat indices of the voxels inside."""

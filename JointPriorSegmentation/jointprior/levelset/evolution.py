@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from ..cores import side_by_side
 from ..imaging.arrays import Array
 from ..settings import Parameter, Settings
 from .contour import ContourSnapshot
@@ -42,6 +44,8 @@ _LOCK_MARGIN = 0.05
 _STILL_SHARE = 3e-4
 # Units of time for which that must hold: two rounds of full steps.
 _STILL_TIME = 10
+# Voxels of the second largest front. With fewer, threads only wait for Python's lock.
+_SHARED_VOXELS = 3000
 
 
 @dataclass(frozen=True)
@@ -82,23 +86,28 @@ class Evolution:
         whole = self._resting or (state.step - self._woken_at) % _FULL_STEP_INTERVAL == 0
         diffusion = sum(self._share(term) * term.diffusion(state) for term in self.terms)
         time_step = _DIFFUSION_LIMIT / max(diffusion, _DIFFUSION_LIMIT)
-        moves = []
-        for index, motion in enumerate(self._motions):
-            voxels = motion.contour.front if whole else motion.awake
-            if voxels.size:
-                at = motion.contour.stencil(voxels)
-                brake = math.prod(term.brake(index, at) for term in self.terms)
-                values = motion.propose(at, self.force(index, at), time_step * brake)
-                moves.append((motion, at, self._within_locks(index, voxels, values)))
-
         tolerance = state.weight(TOLERANCE.name) * time_step
+        visits = [(k, m.contour.front if whole else m.awake) for k, m in enumerate(self._motions)]
+        visits = sorted((each for each in visits if each[1].size), key=lambda each: -each[1].size)
+        is_large = len(visits) > 1 and visits[1][1].size > _SHARED_VOXELS
+        for (index, voxels), term in product(visits, self.terms):
+            term.prepare(index, voxels)
+
+        def proposed(visit: tuple[int, Array]) -> tuple[Motion, Stencil, Array]:
+            index, voxels = visit
+            motion, at = self._motions[index], state.contours[index].stencil(voxels)
+            brake = math.prod(term.brake(index, at) for term in self.terms)
+            values = motion.propose(at, self.force(index, at), time_step * brake)
+            return motion, at, self._within_locks(index, voxels, values)
+
+        moves = side_by_side(proposed, visits, is_large and all(t.apart for t in self.terms))
+        counts = side_by_side(lambda move: move[0].apply(*move[1:], tolerance), moves, is_large)
         self._resting = True
         self.time += time_step
-        for motion, at, values in moves:
+        for (motion, at, values), moved in zip(moves, counts, strict=True):
             flips = np.count_nonzero((values < 0) != (at.values < 0))
             if flips > _STILL_SHARE * time_step * motion.contour.front.size:
                 self._still_since = self.time
-            moved = motion.apply(at, values, tolerance)
             self._resting &= moved <= _RESTLESS_SHARE * motion.contour.front.size
         self.converged = whole and (self._resting or self.time - self._still_since > _STILL_TIME)
         state.step += 1

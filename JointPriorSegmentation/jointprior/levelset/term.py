@@ -69,9 +69,14 @@ class Term(ABC):
     name: str
     role: Literal["image", "prior", "neither"] = "neither"
     """The side of the `balance` parameter that the term is on."""
+    apart = False
+    """Whether, after `prepare`, the forces on several contours may be worked out at once."""
 
     def update(self, state: State) -> None:  # noqa: B027
         """Refit whatever depends on whole contours. Called before each step."""
+
+    def prepare(self, index: int, voxels: Array) -> None:  # noqa: B027
+        """Fill whatever the contours share, for the force on one of them."""
 
     @abstractmethod
     def force(self, state: State, index: int, at: Stencil) -> Array:

@@ -160,7 +160,7 @@ def store(
     if case.image is not None:
         greys = (scan.raster.values[box][labels == index + 1] for index in range(len(structures)))
         scan.soft_tissue = first.soft_tissue if first else needs_window(scan.raster.values, greys)
-        grey = lattice.holding(scan.cleaned(scan.raster.values[box])).shrunk(factors).values
+        grey = scan.cleaned(scan.raster.cropped(box), factors).values
         if np.ptp(grey) == 0:
             raise JointPriorError(f"The image of {name} is constant. Check that it is the scan.")
         image = _in_eight_bits(grey)

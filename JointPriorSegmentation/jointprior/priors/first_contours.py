@@ -66,8 +66,7 @@ def first_contours(reading: Reading, hints: Hints, wishes: Wishes) -> First:
 
     contours = side_by_side(start, range(len(shapes)), window.grid.size > _SHARED_VOXELS)
     if reading.opinions is not None:
-        # Asked for all at once, they cost far less than a few at each step.
-        reading.opinions.probabilities(np.flatnonzero(visited))
+        reading.opinions.foresee(np.flatnonzero(visited))
     if wishes.given is not None:
         given = labels_on(window, wishes.given, wishes.given.labels)
         for index in np.unique(given[given > 0]).astype(int) - 1:

@@ -56,6 +56,10 @@ class Opinions:
             if doubt.any():
                 self._doubts[name] = np.append(np.float32(0), doubt)
 
+    def foresee(self, voxels: Array) -> None:
+        """Work out what is not yet known of some voxels. Many at once cost least."""
+        self._mean.fill(voxels)
+
     def probabilities(self, voxels: Array) -> Array:
         return self._mean[voxels]
 

@@ -57,9 +57,9 @@ class PosedShape:
 
     def foresee(self, voxels: Array) -> None:
         """Sample the model at many voxels at once, which costs less than a few at each step."""
-        self.at(voxels)
+        self._shape.fill(voxels)
         if self.model.intensities is not None:
-            self.classes[voxels]
+            self.classes.fill(voxels)
 
     @cached_property
     def front_size(self) -> int:

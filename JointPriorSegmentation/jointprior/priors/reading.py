@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from ..imaging.arrays import Array, corners, transform
 from ..imaging.scan import Scan, fine_axes
 from ..progress import Progress, Task, portion
 from ..registration.affine import scale_of
-from .appearance.appearance import judge
+from .appearance.appearance import Verdict, judge
 from .hints import Hints
 from .model import Model
 from .networks.belief import POSSIBLE, Belief
@@ -107,34 +107,44 @@ def read(
     model: Model, scan: Scan, hints: Hints, wishes: Wishes, found: Sequence[Hypothesis] = ()
 ) -> Task[Reading]:
     """`found` are the `places`, if they are known already."""
+    other_views: Callable[[], list[Belief]] = list
     if model.networks is None:
         reading = yield from portion(_by_mean_image(model, scan, hints, wishes), 0, 0.3)
     else:
         if not found:
-            found = yield from portion(places(model, scan, hints, widely=wishes.place > 0), 0, 0.25)
-        reading = yield from portion(_by_networks(model, scan, hints, wishes, found), 0.25, 0.4)
+            found = yield from portion(places(model, scan, hints, widely=wishes.place > 0), 0, 0.4)
+        task = _by_networks(model, scan, hints, wishes, found)
+        reading, other_views = yield from portion(task, 0.4, 0.5)
 
+    verdict = yield from portion(_voted(reading), 0.5, 0.8)
+    yield Progress(0.8, "Drawing the boundaries")
+    reading = replace(reading, views=[*reading.views, *other_views()])
     placement, weights = reading.placement, _weights(model)
     members = _network_opinions(reading, weights)
-    if model.appearance is not None:
-        poses = [shape.pose for shape in reading.shapes]
-        believed = reading.views[0].at if reading.views else None
-        task = judge(
-            model.appearance, placement.window, placement.image, placement.pose, poses, believed
-        )
-        verdict = yield from portion(task, 0.4, 1)
+    if verdict is not None and model.appearance is not None:
         members["voters"] = (weights.voters, verdict.probabilities)
         reading = replace(reading, familiarity=model.appearance.familiarity(verdict.misfit))
-    if members:
-        dice = np.clip(model.record.usual_dice(), *_STAKED_DICE)
-        opinions = Opinions(placement.window, dice, members)
-        reading = replace(reading, opinions=opinions)
-        if reading.views:
-            voxels = _believed_voxels(reading)
-            if "voters" in members:
-                opinions.arbitrate(("refiner", "voters"), "scout", voxels)
-            reading = replace(reading, partings=_partings(placement, opinions, voxels))
-    return reading
+    if not members:
+        return reading
+    dice = np.clip(model.record.usual_dice(), *_STAKED_DICE)
+    opinions = Opinions(placement.window, dice, members)
+    if not reading.views:
+        return replace(reading, opinions=opinions)
+    yield Progress(0.9, "Drawing the boundaries")
+    voxels = _believed_voxels(reading)
+    if verdict is not None:
+        opinions.arbitrate(("refiner", "voters"), "scout", voxels)
+    return replace(reading, opinions=opinions, partings=_partings(placement, opinions, voxels))
+
+
+def _voted(reading: Reading) -> Task[Verdict | None]:
+    placement, appearance = reading.placement, reading.placement.model.appearance
+    if appearance is None:
+        return None
+    poses = [shape.pose for shape in reading.shapes]
+    believed = reading.views[0].at if reading.views else None
+    task = judge(appearance, placement.window, placement.image, placement.pose, poses, believed)
+    return (yield from task)
 
 
 def _partings(placement: Placement, opinions: Opinions, voxels: Array) -> list[Parting]:
@@ -192,8 +202,8 @@ def _by_mean_image(model: Model, scan: Scan, hints: Hints, wishes: Wishes) -> Ta
 
 def _by_networks(
     model: Model, scan: Scan, hints: Hints, wishes: Wishes, found: Sequence[Hypothesis]
-) -> Task[Reading]:
-    assert model.networks is not None
+) -> Task[tuple[Reading, Callable[[], list[Belief]]]]:
+    """Return a reading with its first view alone, and a way to get the others."""
     _check_place(wishes, len(found))
     best, lead = found[wishes.place], _PLAUSIBLE_LEAD
     if wishes.given is not None or wishes.move is not None:
@@ -211,19 +221,19 @@ def _by_networks(
     elif len(found) > 1 and not wishes.place:
         lead = best.score - found[1].score
 
-    views = yield from portion(views_of(model, best), 0, 0.7)
-    parts = likeliest(model, views[0], best.pose, hints)
-    reach = [views[0].points(part) for part in parts if part is not None]
+    yield Progress(0.5, "Drawing the boundaries")
+    view, others = views_of(model, best)
+    parts = likeliest(model, view, best.pose, hints)
+    reach = [view.points(part) for part in parts if part is not None]
     reach += _reach(model, hints, wishes, best.pose)
     notes = [MIRRORED] * best.mirrored + [AMBIGUOUS] * (lead < _CLEAR_LEAD)
-    step = _WORKING_STEP[scan.ndim] * views[0].spacing.min()
+    step = _WORKING_STEP[scan.ndim] * view.spacing.min()
     shrink = np.where(fine_axes(scan.raster.spacing), joined_for(scan.raster.spacing, step), 1)
     placement = placed(model, scan, best.pose, reach, notes, shrink)
-    poses = local_poses(model, views[0], parts, best.pose)
+    poses = local_poses(model, view, parts, best.pose)
     shapes = yield from portion(_posed(placement, poses, wishes), 0.7, 1)
-    return Reading(
-        placement, shapes, None, best, views, best.evidence.likeness, 1.0, lead, len(found)
-    )
+    likeness = best.evidence.likeness
+    return Reading(placement, shapes, None, best, [view], likeness, 1.0, lead, len(found)), others
 
 
 def _check_place(wishes: Wishes, count: int) -> None:

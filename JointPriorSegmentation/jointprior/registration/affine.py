@@ -78,21 +78,22 @@ def fit(
     penalty = _penalty(stiffness, radius)
     rest = np.linalg.inv((pose if anchor is None else anchor)[:-1, :-1])
     previous, damping = np.zeros((ndim, ndim + 1)), 1.0
+    drift, identity = np.zeros((ndim, ndim + 1)), np.eye(ndim)
     for _ in range(iterations):
         residual, weights = residuals(transform(pose, probe.points))
         misfit = float(weights @ residual**2)
         if misfit <= 0:
             break
         weighted = jacobian * (weights * evidence / misfit)
-        drift = np.c_[rest @ pose[:-1, :-1] - np.eye(ndim), np.zeros(ndim)].ravel()
-        slope = weighted @ residual + penalty @ drift
+        drift[:, :-1] = rest @ pose[:-1, :-1] - identity
+        slope = weighted @ residual + penalty @ drift.ravel()
         step = np.linalg.solve(weighted @ jacobian.T + penalty, slope).reshape(ndim, ndim + 1)
         travel = step * radius
         damping *= 0.6 if (travel * previous).sum() < 0 else 1.0
         previous, length = travel, float(np.linalg.norm(travel))
         step *= damping * min(1, 0.3 * float(np.linalg.norm(radius[:-1])) / max(length, 1e-30))
         linear = step[:, :-1]
-        pose = pose @ affine(np.eye(ndim) - linear, linear @ center - step[:, -1])
+        pose = pose @ affine(identity - linear, linear @ center - step[:, -1])
         if length * damping < _SETTLED * probe.step:
             break
     return pose

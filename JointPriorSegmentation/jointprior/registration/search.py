@@ -7,12 +7,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import fft
 
+from ..cores import side_by_side
 from ..imaging.arrays import Array, affine
 from ..imaging.raster import Raster
 from .mean_image import MeanImage, coverage_factor
 
 # Flat regions would correlate with anything, by rounding alone.
 _VARIANCE_FLOOR = 1e-3  # Of equalised grey, so that a flat region matches nothing.
+_SHARED_VALUES = 20_000  # From these on, a second core is worth waking.
 
 
 class PositionSearch:
@@ -38,13 +40,16 @@ class PositionSearch:
         mean, weights = self._template.sample(points).T
         weights = weights * self._template.contains(points)
         weights /= max(weights.sum(), 1e-30)
-        flipped = [
-            self._forward(np.flip(each.reshape(lattice.shape)))
-            for each in (weights, weights * mean, weights * mean**2)
-        ]
-        seen, own, own_squares, other, other_squares, product = (
-            fft.irfftn(flipped[power] * self._spectra[image_power], self._size)
-            for power, image_power in [(0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1)]
+        is_large = self._spectra[0].size > _SHARED_VALUES
+        flipped = side_by_side(
+            lambda each: self._forward(np.flip(each.reshape(lattice.shape))),
+            [weights, weights * mean, weights * mean**2],
+            is_large,
+        )
+        seen, own, own_squares, other, other_squares, product = side_by_side(
+            lambda powers: fft.irfftn(flipped[powers[0]] * self._spectra[powers[1]], self._size),
+            [(0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1)],
+            is_large,
         )
         places = np.nonzero(seen > 0.3 * seen.max())
         share = seen[places]

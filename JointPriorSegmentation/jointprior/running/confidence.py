@@ -42,7 +42,7 @@ _CLOSE_LEAD = 0.25  # Of the poses' score.
 _FEW_TO_MANY = (3, 12)  # cases: the range that the rule was fitted on
 _USUAL_CLARITY = 0.9  # Stands for the scout's, in a prior that has none.
 _STRANGEST = 1.5  # Of the scale's log.
-_MOST_VOXELS = 6000  # Around each structure, at which the opinions are compared.
+_MOST_VOXELS = 4000  # Around each structure, at which the opinions are compared.
 _UNSEEN = 0.03  # Of the networks' probabilities together.
 
 

@@ -35,6 +35,7 @@ class LearnedAppearance(Term):
 
     name = "appearance"
     role = "image"
+    apart = True
 
     def __init__(self, opinions: Opinions, partings: Sequence[Parting] = ()) -> None:
         self._opinions, self._found = opinions, tuple(partings)
@@ -55,6 +56,9 @@ class LearnedAppearance(Term):
 
     def recall(self, memory: _Memory) -> None:
         self._locked, self._partings = memory
+
+    def prepare(self, index: int, voxels: Array) -> None:
+        self._opinions.foresee(voxels)
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
         own, rival = self._opinions.odds(index, at.voxels, self._partings)

@@ -41,6 +41,7 @@ class CorrectionSpread(Term):
     """
 
     name = "corrections"
+    apart = True
 
     def __init__(self, evidence: Sequence[Term]) -> None:
         self._evidence = evidence

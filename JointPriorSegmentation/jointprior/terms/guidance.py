@@ -42,6 +42,7 @@ class Guidance(Term):
     """
 
     name = "guidance"
+    apart = True
 
     def __init__(self, size: int) -> None:
         self.claims: Wins = ()

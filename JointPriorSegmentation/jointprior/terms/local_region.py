@@ -38,6 +38,7 @@ class LocalRegion(Term):
 
     name = "region"
     role = "image"
+    apart = True
 
     def __init__(self, shapes: Sequence[PosedShape]) -> None:
         self._shapes = shapes

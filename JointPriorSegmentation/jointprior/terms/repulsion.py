@@ -27,6 +27,7 @@ class Repulsion(Term):
     """
 
     name = "repulsion"
+    apart = True
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
         force = np.zeros(at.voxels.size, np.float32)

@@ -14,11 +14,14 @@ class Scaled(Term):
     """E = factor E_term, for a force that is a cost per voxel. `factor` may be by contour."""
 
     def __init__(self, term: Term, factor: float | Sequence[float]) -> None:
-        self.name, self.role = term.name, term.role
+        self.name, self.role, self.apart = term.name, term.role, term.apart
         self._term, self._factor = term, factor
 
     def update(self, state: State) -> None:
         self._term.update(state)
+
+    def prepare(self, index: int, voxels: Array) -> None:
+        self._term.prepare(index, voxels)
 
     def force(self, state: State, index: int, at: Stencil) -> Array:
         factor = self._factor[index] if isinstance(self._factor, Sequence) else self._factor

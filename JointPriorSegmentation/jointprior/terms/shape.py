@@ -43,6 +43,9 @@ _FARTHEST = 4.0
 _SEEDLING = 0.7
 # Of the same. From here on it moves the estimate fully.
 _GROWN = 0.9
+# Of a large front: ample for some twenty coefficients.
+_FITTED_VOXELS = 1000
+_SCATTER = np.uint32(2654435761)  # The golden share of 2^32 spreads any run of indices evenly.
 
 
 class ShapePull(Term):
@@ -59,6 +62,7 @@ class ShapePull(Term):
     """
 
     role = "prior"
+    apart = True
 
     def __init__(self, shapes: Sequence[PosedShape], joint: bool) -> None:
         self.name = "shape-intensity" if joint else "shape"
@@ -95,7 +99,14 @@ class ShapePull(Term):
 
     def _fit(self, state: State, index: int) -> Array:
         shape = self._shapes[index]
-        sample = shape.normal_equations(state.contours[index].front, self._observed(state, index))
+        front, observed = state.contours[index].front, self._observed(state, index)
+        if front.size > 2 * _FITTED_VOXELS:
+            # By their place, so that the sample stays the same from step to step.
+            some = np.flatnonzero(
+                front.astype(np.uint32) * _SCATTER < 2**32 * _FITTED_VOXELS // front.size
+            )
+            front, observed = front[some], observed[some]
+        sample = shape.normal_equations(front, observed)
         flexibility = state.weight(FLEXIBILITY.name, index)
         if state.weight(FROM_SEEDS.name):
             # An estimate that shrank to fit a seed would stop that seed from growing.

@@ -33,6 +33,7 @@ class Smoothness(Term):
     """
 
     name = "smoothness"
+    apart = True
 
     def __init__(self, factor: float = 1.0, *, spares_seeds: bool = False) -> None:
         self._factor, self._spares_seeds = factor, spares_seeds

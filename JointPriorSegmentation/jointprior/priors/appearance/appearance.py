@@ -110,5 +110,5 @@ def judge(
         consult(appearance.atlases, appearance.layout, image, start), 0.1, 1
     )
     yield Progress(1, "Setting up the contours")
-    patches = Patches(image, plain, pose, opinion.fields.spacing)
+    patches = Patches(image, plain, pose, opinion.mean.spacing)
     return Verdict(appearance, window, patches, opinion)

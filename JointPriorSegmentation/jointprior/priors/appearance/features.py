@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
-from ...imaging.arrays import Array, interleaved, transform
+from ...imaging.arrays import Array, transform
 from ...imaging.filters import smoothed
+from ...imaging.interpolation import interpolate_planes
 from ...imaging.raster import Raster
 from ...imaging.scan import thick_axis
 from ...progress import Progress, Task, portion
 from ...registration.deformation import Warp
 from .layout import Layout
 from .voters import Voters
-from .votes import patch_votes
+from .votes import weigh_votes
 
 # Patches at three scales: the blur, the step between samples, and the radius in steps.
 _SCALES = {2: ((0, 1, 3.2), (1, 3, 2.3), (2.5, 7, 1.5)), 3: ((0, 1, 2.0), (1, 2, 1.8), (2, 5, 1.8))}
 _PLAIN_BLUR = 0.6  # voxels
 _VOTE_BLURS = (1.0, 2.5)  # voxels
+_INVERSE_STEP = 2  # voxels
 _MOST_STRETCH = 1.4  # Of a patch in training. The image is padded for it.
 
 
@@ -91,15 +94,21 @@ def _stencils(spacing: Array) -> tuple[list[float], list[Array]]:
 class Opinion:
     """The atlases' votes on one image, and the way from that image back to their space."""
 
-    def __init__(self, layout: Layout, warp: Warp, fields: Raster, misfit: float) -> None:
-        self.layout = layout
-        self.fields = fields
+    def __init__(
+        self, layout: Layout, warp: Warp, mean: Raster, votes: Sequence[Array], misfit: float
+    ) -> None:
+        """`votes` are each (channel, ...) on the `mean` image: weighted, plain, then blurred."""
+        self.layout, self.mean, self._votes = layout, mean, votes
         self.misfit = misfit
         """The image's mean squared difference from the template, after registration."""
         self._to_model = np.linalg.inv(warp.pose)
-        self._back = warp.inverse(2 * float(fields.spacing.min()))
-        self._extent = np.ptp(fields.corners(), axis=1, keepdims=True)
-        self._middle = fields.corners().mean(axis=1, keepdims=True)
+        self._back = warp.inverse(_INVERSE_STEP * float(mean.spacing.min()))
+        self._extent = np.ptp(mean.corners(), axis=1, keepdims=True)
+        self._middle = mean.corners().mean(axis=1, keepdims=True)
+
+    def nearness(self, points: Array) -> Array:
+        """Return the widest blur of the votes for any structure, in the atlases' space."""
+        return self.mean.holding(self._votes[-1].sum(axis=0)).sample(points)
 
     def in_atlas_space(self, points: Array) -> Array:
         """Map the image's millimetres (axis, point) to the atlases'."""
@@ -112,7 +121,11 @@ class Opinion:
         gaps = self.layout.nearest(points)
         nearest = gaps == gaps.min(axis=1, keepdims=True)
         place = 5 * (points - self._middle) / self._extent
-        return np.hstack([self.fields.sample(points), place.T, nearest], dtype=np.float32)
+        index = self.mean.index(points)
+        *votes, grey = interpolate_planes([*self._votes, self.mean.values[None]], index)
+        return np.vstack(
+            [*(2 * each for each in votes), grey, place, nearest.T], dtype=np.float32
+        ).T
 
 
 def consult(atlases: Voters, layout: Layout, image: Raster, start: Warp) -> Task[Opinion]:
@@ -125,12 +138,9 @@ def consult(atlases: Voters, layout: Layout, image: Raster, start: Warp) -> Task
     weights = atlases.template.weights * image.contains(points).reshape(lattice.shape)
     misfit = float(np.average((aligned - lattice.values) ** 2, weights=weights + np.float32(1e-12)))
     plain = atlases.shares(layout.channel_count)
-    votes = yield from portion(patch_votes(atlases, aligned, plain), 0.45, 0.9)
-    blurs: list[Array] = []
+    votes = [plain.copy(), plain]
+    yield from portion(weigh_votes(atlases, aligned, votes[0]), 0.45, 0.9)
     for blur in _VOTE_BLURS:
         yield Progress(0.9, "Comparing with the training cases")
-        blurs += list(smoothed(votes, blur * unit / lattice.spacing))
-    fields = interleaved([*votes, *plain, *blurs, lattice.values / 2])
-    fields *= 2
-    yield Progress(0.95, "Comparing with the training cases")
-    return Opinion(layout, warp, lattice.holding(fields), misfit)
+        votes.append(smoothed(votes[0], blur * unit / lattice.spacing))
+    return Opinion(layout, warp, lattice, votes, misfit)

@@ -147,17 +147,14 @@ def _lesson(
     shift: float,
     random: np.random.Generator,
 ) -> _Lesson:
-    fields, count = opinion.fields, opinion.layout.channel_count
     near = np.zeros(truth.shape, bool)
-    near[truth.box_around(transform(pose, fields.corners()))] = True
+    near[truth.box_around(transform(pose, opinion.mean.corners()))] = True
     points = opinion.in_atlas_space(truth.points(near).astype(np.float32))
-    # The widest blur of the votes marks where a contour may come.
-    widest = fields.holding(fields.values[..., -1 - count : -1].sum(axis=-1) / 2).sample(points)
-    useful = (widest > _BAND) | (truth.values[near] > 0)
+    useful = (opinion.nearness(points) > _BAND) | (truth.values[near] > 0)
     picks = random.choice(np.flatnonzero(useful), min(samples, 2 * int(useful.sum())))
     voxels = np.flatnonzero(near)[picks]
     jitter = random.normal(0, shift, (truth.ndim, picks.size))
-    opinions = opinion.at(points[:, picks] + jitter).astype(np.float16)
+    opinions = opinion.at(points[:, picks] + jitter).astype(np.float16, order="C")
     return _Lesson(patches, voxels, opinions, truth.values.take(voxels))
 
 

@@ -28,7 +28,7 @@ _ROUNDS = (
 )
 # In a volume the finest level would take most of the time, and the patches' search does its work.
 _MATCHING = {2: (Level(2, 8, 1, 0.8), Level(1, 4, 1, 0.8)), 3: (Level(2, 6, 1, 0.6),)}
-_DRAWING = (Level(2, 8, 1, 0.6), Level(1, 2, 1, 0.8))
+_DRAWING = (Level(2, 6, 1, 0.6),)
 _TRUST_REACH = 6.0  # voxels from the structures, within which the registration matters
 
 

@@ -13,7 +13,7 @@ from ...imaging.scan import fine_axes
 from ...progress import Progress, Task
 from .voters import GREY_STEP, Voters
 
-_MOST_ATLASES = 14  # The most alike vote, so that a scan's time does not grow with the cases.
+_MOST_ATLASES = 8  # The most alike vote, so that a scan's time does not grow with the cases.
 _TILE_VOXELS = 24_000  # Small enough for the processor's cache.
 _TILES_AT_ONCE = 8  # Between two reports of progress.
 _SEARCH = {2: 3.0, 3: 1.0}  # voxels: how far a patch may move, by the count of fine axes
@@ -21,29 +21,27 @@ _SOFTNESS = 0.45  # Of the best patch's distance.
 _LEAST_DISTANCE = 0.01  # Grey variance per voxel: a perfect patch must not silence the rest.
 
 
-def patch_votes(atlases: Voters, image: Array, plain: Array) -> Task[Array]:
-    """Return the `plain` shares (channel, ...), weighted by likeness where they are in doubt."""
+def weigh_votes(atlases: Voters, image: Array, votes: Array) -> Task[None]:
+    """Weigh plain `votes` (channel, ...) by likeness, in place, where they are in doubt."""
     spacing = atlases.template.mean.spacing
     fine = fine_axes(spacing)
     # A slice has few neighbours to try, so it can afford a wider search and patch.
     radius = fine * (1 if fine.sum() == 3 else 2)
-    unsure = np.logical_or.reduce((plain > 0) & (plain < 0.999))
+    unsure = np.logical_or.reduce((votes > 0) & (votes < 0.999))
     doubtful = widened(unsure, radius)
-    for channel in plain > 0.5:
+    for channel in votes > 0.5:
         doubtful |= widened(channel, radius) & widened(~channel, radius)
-    votes = plain.copy()
     tiles = list(_tiles(doubtful, tuple(slice(0, side) for side in doubtful.shape)))
 
     def fill(tile: Box) -> None:
         mask = doubtful[tile]
         votes[(slice(None), *tile)][:, mask] = _tile_votes(
-            atlases, image, tile, mask, radius, len(plain)
+            atlases, image, tile, mask, radius, len(votes)
         )
 
     for start in range(0, len(tiles), _TILES_AT_ONCE):
         yield Progress(start / len(tiles), "Comparing with the training cases")
         side_by_side(fill, tiles[start : start + _TILES_AT_ONCE])
-    return votes
 
 
 def _tiles(mask: Array, box: Box) -> Iterator[Box]:

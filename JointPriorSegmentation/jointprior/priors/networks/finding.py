@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...cores import side_by_side
 from ...errors import JointPriorError
 from ...imaging.arrays import Array
 from ...imaging.scan import Scan, fine_axes
@@ -65,7 +66,7 @@ class _Search:
         scout = self._networks.scout
         self._zoom = scout.zoom(scan.raster)
         self._usual = self._zoom * scout.upright(scan.raster)
-        self._sighting = scout.look(self._overview, self._usual)
+        self._sighting = self._look(self._usual)
         self._tried: list[Array] = []
         self.found: list[Hypothesis] = []
 
@@ -95,11 +96,17 @@ class _Search:
         found = yield from portion(find_pose(model.locator, scan, centers), 0, 0.3)
         yield from self._try(found.pose, self._sighting, 0.0)
         is_cheap = self._networks.refiner.voxel_count <= CHEAP_VOXELS
-        for linear, cost in self._unusual():
-            yield Progress(0.5, "Finding the structures")
-            sighting = self._networks.scout.look(self._overview, linear)
+        unusual = list(self._unusual())
+        yield Progress(0.5, "Finding the structures")
+        sightings = side_by_side(self._look, [linear for linear, _ in unusual], scan.ndim == 3)
+        for sighting, (_, cost) in zip(sightings, unusual, strict=True):
             if is_cheap or sighting.clarity > self._sighting.clarity:
                 yield from self._try_parts(sighting, next(self._readings(sighting)), cost)
+
+    def _look(self, linear: Array) -> Belief:
+        sighting = self._networks.scout.look(self._overview, linear)
+        _ = sighting.parts  # Worked out here, they are so on any spare core.
+        return sighting
 
     def _unusual(self) -> Iterator[tuple[Array, float]]:
         spacing = self._scan.raster.spacing

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from ...cores import meanwhile
 from ...imaging.arrays import Array, affine, transform
 from ...imaging.scan import Scan, fine_axes
 from ...learning.augmentation import random_linear
@@ -27,7 +29,7 @@ _VIEW_CHANGE = np.array([0.08, 0.06, 0.0])  # The deviations of a view's turn, s
 _SAME_PLACE = 0.12  # Of the structures' radius: poses that differ less are one guess.
 _SETTLED = {2: 0.08, 3: 0.15}  # The same: the refiner learned to bear a pose this wrong.
 _FIRST_MARGIN = 5  # voxels around the structures, at a first look...
-_CLOSE_MARGIN = 2  # ...and once the refiner has seen them.
+_CLOSE_MARGIN = 1  # ...and once the refiner has seen them.
 _FRAGMENT = 0.2  # Of the size that the other structures suggest: a smaller part moves no pose.
 
 
@@ -90,10 +92,11 @@ def same_place(model: Model, first: Array, second: Array, share: float = _SAME_P
     return bool(gaps.mean() < share * scale_of(first) * np.sqrt(corners.var(axis=1).sum()))
 
 
-def views_of(model: Model, hypothesis: Hypothesis) -> Task[list[Belief]]:
+def views_of(model: Model, hypothesis: Hypothesis) -> tuple[Belief, Callable[[], list[Belief]]]:
     """Look at a hypothesis with every member, and as often as can be afforded.
 
     Symmetric anatomy is also seen in the mirror, where the refiner makes other errors.
+    Return the first view, and a way to get the others, on which another core may be at work.
     """
     assert model.networks is not None
     refiner, symmetries = model.networks.refiner, model.networks.symmetries
@@ -109,14 +112,11 @@ def views_of(model: Model, hypothesis: Hypothesis) -> Task[list[Belief]]:
         if not (side := number % (len(symmetries) + 1)):
             return refiner.look(hypothesis.picture, moved, number, focus)
         mirror = symmetries[side - 1]
-        seen = refiner.look(hypothesis.picture, moved @ mirror.matrix, number, focus)
-        return replace(seen, values=seen.values.take([0, *mirror.partners + 1], axis=-1))
+        exchanged = refiner.with_classes([0, *mirror.partners + 1])
+        return exchanged.look(hypothesis.picture, moved @ mirror.matrix, number, focus)
 
-    views = [hypothesis.belief] * hypothesis.settled
-    for number in range(len(views), count):
-        yield Progress(number / count, "Drawing the boundaries")
-        views.append(view(number))
-    return views
+    first = hypothesis.belief if hypothesis.settled else view(0)
+    return first, meanwhile(lambda: [view(k) for k in range(1, count)], len(free) == 3)
 
 
 def _focus(

@@ -81,6 +81,9 @@ class Refiner:
             return self
         return replace(self, guide=self.guide.holding(np.zeros_like(self.guide.values)))
 
+    def with_classes(self, order: Sequence[int]) -> Refiner:
+        return replace(self, members=tuple(each.with_classes(order) for each in self.members))
+
     def frame(self, pose: Array, spacing: Array) -> Array:
         """Return a pose without its strain, which would tell the network the answer."""
         middle = self.guide.corners().mean(axis=1)
