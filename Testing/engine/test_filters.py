@@ -4,11 +4,21 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from jointprior import Volume
 from jointprior.imaging.arrays import affine, interleaved, tails, widened
 from jointprior.imaging.distance import near_distance, signed_distance
 from jointprior.imaging.filters import gradient, smoothed, twice_boxed
-from jointprior.imaging.interpolation import interpolate, lattice_points, picked, whole_steps
+from jointprior.imaging.hounsfield import windowed
+from jointprior.imaging.interpolation import (
+    interpolate,
+    interpolate_planes,
+    lattice_points,
+    nearest,
+    picked,
+    whole_steps,
+)
 from jointprior.imaging.raster import Raster
+from jointprior.imaging.scan import Scan, cleaned
 
 SHAPES = [(7, 9), (6, 7, 8), (2, 61, 130), (3, 1100)]
 
@@ -85,6 +95,35 @@ def test_a_near_distance_is_the_whole_one_clipped(spacing):
 @pytest.mark.parametrize("count", [1, 2, 1000])
 def test_tails_are_quantiles(count):
     assert tails(noise(count), 0.02) == pytest.approx(np.quantile(noise(count), [0.02, 0.98]))
+
+
+@pytest.mark.parametrize("linear", [[[0.9, 0.3], [-0.31, 1.1]], [[0, 1], [-1, 0]]])
+def test_the_nearest_values_are_scipys(linear):
+    values, matrix = noise(400, 500), affine(np.array(linear), [-20, 300])
+    expected = ndimage.affine_transform(
+        values, matrix, 0, (600, 600), order=0, mode="grid-constant"
+    )
+    assert 0.2 < (expected > 0).mean() < 0.8
+    assert (nearest(values, matrix, (600, 600)) == expected).mean() > 0.98  # But for ties.
+
+
+def test_planes_are_interpolated_as_channels_are():
+    values, index = noise(6, 7, 8, 3), 9 * noise(3, 50) - 1
+    planes = np.moveaxis(values, -1, 0).copy()
+    found = np.vstack(interpolate_planes([planes[:1], planes[1:]], index))
+    assert np.allclose(found.T, interpolate(values, index), atol=1e-5)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("soft_tissue", [False, True])
+def test_a_large_scan_is_cleaned_slab_by_slab_as_it_would_be_at_once(order, soft_tissue):
+    voxels = np.asarray(2000 * noise(130, 101, 77) - 1000, np.int16, order)
+    scan, factors = Scan(Volume(voxels), soft_tissue), np.array([4, 3, 2])
+    clean = cleaned(windowed(scan.raster.values) if soft_tissue else scan.raster.values)
+    blocks = np.pad(clean, [(0, 2), (0, 1), (0, 1)], "edge").reshape(33, 4, 34, 3, 39, 2)
+    found = scan.cleaned(scan.raster, factors)
+    assert np.allclose(found.values, blocks.mean(axis=(1, 3, 5)), atol=1e-5)
+    assert found.origin.tolist() == [1.5, 1, 0.5]
 
 
 def test_interleaving_is_stacking():

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..cores import side_by_side
-from .arrays import Array, corners
+from .arrays import Array, affine, corners
 
 _CHUNK = 16_384  # Points whose work fits in the processor's cache.
 _EXACT = 2**24  # Single precision holds every whole number below this.
@@ -79,6 +79,11 @@ class _Cells:
         blended: Array = sparse.csr_array(parts, shape=(first.size, len(rows))) @ rows
         return blended
 
+    def nearest(self, points: Array) -> Array:
+        """Return the flat index of the voxel nearest to each point."""
+        flat: Array = self._to_flat @ np.rint(points.clip(0, self._last))
+        return flat.astype(np.intp)
+
     def located(self, points: Array) -> tuple[Array, Array]:
         """Return the flat index of each point's first corner, and its place in that cell."""
         position = points.astype(np.float32)
@@ -127,6 +132,24 @@ def lattice_points(matrix: Array, shape: tuple[int, ...]) -> Array:
         steps = single[:, axis, None, None] * np.arange(shape[axis], dtype=np.float32)[:, None]
         points = (steps + points[:, None]).reshape(ndim, -1)
     return points.reshape(ndim, *shape)
+
+
+def nearest(values: Array, matrix: Array, shape: tuple[int, ...]) -> Array:
+    """Return the values nearest to where `matrix` takes a lattice, and zero beyond the border."""
+    padded, matrix = np.pad(values, 1), affine(matrix[:-1, :-1], matrix[:-1, -1] + 1)
+    if (steps := whole_steps(matrix)) is not None:
+        return picked(padded, steps, shape)
+    cells, result = _cells_of(padded.shape), np.empty(shape, values.dtype)
+    count = max(4 * _CHUNK // result[0].size, 1)
+
+    def fill(start: int) -> None:
+        slab = result[start : start + count]
+        moved = affine(matrix[:-1, :-1], matrix[:-1, -1] + start * matrix[:-1, 0])
+        index = lattice_points(moved, slab.shape).reshape(len(shape), -1)
+        slab[...] = padded.take(cells.nearest(index)).reshape(slab.shape)
+
+    side_by_side(fill, range(0, len(result), count), len(result) > _SHARED_CHUNKS * count)
+    return result
 
 
 def whole_steps(matrix: Array) -> Array | None:

@@ -45,7 +45,7 @@ _STILL_SHARE = 3e-4
 # Units of time for which that must hold: two rounds of full steps.
 _STILL_TIME = 10
 # Voxels of the second largest front. With fewer, threads only wait for Python's lock.
-_SHARED_VOXELS = 3000
+_SHARED_VOXELS = 5000
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..cores import side_by_side
 from ..imaging.arrays import Array, Box, grown
 from ..imaging.distance import near_distance
-from ..imaging.interpolation import picked, whole_steps
+from ..imaging.interpolation import nearest
 from ..imaging.scan import Window
 from ..levelset.contour import Contour
 from ..registration.affine import scale_of
@@ -97,17 +97,7 @@ def _believed(reading: Reading) -> _Believed | None:
 def labels_on(window: Window, belief: Belief, labels: Array) -> Array:
     """Return an array from a belief's lattice on a window's, by the nearest voxel."""
     matrix = np.linalg.solve(belief.to_scan, window.image.matrix)
-    if (steps := whole_steps(matrix)) is not None:
-        steps[:-1, -1] += 1
-        return picked(np.pad(labels.astype(np.uint8), 1), steps, window.grid.shape)
-    moved: Array = ndimage.affine_transform(
-        labels.astype(np.uint8),
-        matrix,
-        output_shape=window.grid.shape,
-        order=0,
-        mode="grid-constant",
-    )
-    return moved
+    return nearest(labels.astype(np.uint8), matrix, window.grid.shape)
 
 
 def _empty(window: Window) -> Contour:

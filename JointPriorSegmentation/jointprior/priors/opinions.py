@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -83,9 +84,10 @@ class Opinions:
         heard = {name: self.members[name][voxels] for name in self._weights}
         weights: dict[str, Any] = dict(self._weights)
         if self._doubts:
-            claimed = np.max(list(heard.values()), axis=0)
+            claimed = reduce(np.maximum, heard.values())
             for name, doubts in self._doubts.items():
-                weights[name] *= 1 - (claimed * doubts).max(axis=1, keepdims=True)
+                doubted = (claimed[:, k] * doubts[k] for k in np.flatnonzero(doubts))
+                weights[name] *= 1 - reduce(np.maximum, doubted)[:, None]
         return np.asarray(
             sum(weights[name] * heard[name] for name in heard) / sum(weights.values())
         )

@@ -40,7 +40,7 @@ _CLEAR_LEAD = 0.06  # Of the hypotheses' score.
 _PLAUSIBLE_LEAD = 1.6  # The same: a place that trails by more is not worth offering.
 _STAKED_DICE = (0.8, 0.97)  # A few cases left out say little, so their Dice counts within these.
 _JUDGED_VOXELS = 30_000  # Enough to give the smallest of many structures some hundreds.
-_WORKING_STEP = {2: 0.5, 3: 1.0}  # Of the refiner's voxel. Pictures can afford finer.
+_WORKING_STEP = {2: 0.5, 3: 1.1}  # Of the refiner's voxel. Pictures can afford finer.
 
 
 class _Weights(NamedTuple):

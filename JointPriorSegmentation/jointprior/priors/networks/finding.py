@@ -114,13 +114,15 @@ class _Search:
         if not self._networks.symmetries:
             flip = np.where(np.arange(len(spacing)) == free[0], -1.0, 1.0)
             yield flip[:, None] * self._usual, _MIRROR_COST
-        if len(free) == 2 or self._networks.refiner.voxel_count <= CHEAP_VOXELS:
+        # To a prior of large volumes, a scan is a volume however thick its slices.
+        refiner = self._networks.refiner
+        if fine_axes(refiner.spacing).sum() == 2 or refiner.voxel_count <= CHEAP_VOXELS:
             # Sizes may be as usual in millimetres, or in pixels if the spacing is misstated.
             units = np.array([1, spacing.min() / self._model.shapes[0].unit]) / self._zoom
             for zoom in (*_ZOOMS, *units[np.abs(np.log(units)) > _OTHER_ZOOM]):
                 yield zoom * self._usual, _ZOOM_COST
-        for turn in rotations.spins(self._usual, spacing, 6):
-            yield turn, _TURN_COST
+            for turn in rotations.spins(self._usual, spacing, 6):
+                yield turn, _TURN_COST
 
     def _readings(self, sighting: Belief) -> Iterator[list[Part | None]]:
         """Yield a part for each structure: the strongest ones, then those around each rival."""
