@@ -67,7 +67,7 @@ def judged(
     """
     assert model.networks is not None
     refiner, belief = model.networks.refiner, sighting
-    parts = sighting.chosen(hints.inside)
+    parts, tolerance = sighting.chosen(hints.inside), _SETTLED[fine_axes(refiner.spacing).sum()]
     for _ in range(2 if refiner.voxel_count <= CHEAP_VOXELS and not held else 1):
         yield Progress(0.5, "Fitting the pose")
         if (seen := refiner.picture(scan, pose)) is None:
@@ -78,7 +78,7 @@ def judged(
         parts = likeliest(model, belief, pose, hints)
         if not held:
             before, pose = pose, refitted(model, belief, parts, pose)
-        if settled := held or same_place(model, before, pose, _SETTLED[scan.ndim]):
+        if settled := held or same_place(model, before, pose, tolerance):
             break
     evidence = evidence_for(model, scan, pose, belief, parts, sighting, hints)
     score = evidence.score - cost
