@@ -77,13 +77,19 @@ class LocalRegion(Term):
         for column, side in ((0, inside & (mean_distance < 0)), (2, ~inside & (mean_distance > 0))):
             if side.any():
                 residual = self._image.take(voxels[side]) - laws[side, column]
-                offset = np.median(residual)
+                offset = _median(residual)
                 # A small offset is more likely a misplaced contour than a brighter tissue.
                 adjustment[column] = offset**3 / (offset**2 + _SURE_OFFSET**2)
                 # For a Gaussian, the median squared deviation is 0.455 of the variance.
-                noise = np.median((residual - offset) ** 2) / 0.455
-                adjustment[column + 1] = max(noise - np.median(laws[side, column + 1]), 0)
+                noise = _median((residual - offset) ** 2) / 0.455
+                adjustment[column + 1] = max(noise - _median(laws[side, column + 1]), 0)
         return adjustment
+
+
+def _median(values: Array) -> float:
+    """For a thousand values, NumPy's own takes several times as long as sorting them."""
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 def _sample(shape: PosedShape) -> tuple[Array, Array, Array]:

@@ -68,7 +68,7 @@ class Verdict:
         def fill(start: int) -> None:
             some, rows = voxels[start : start + _CHUNK], shares[start : start + _CHUNK]
             points = self._opinion.in_atlas_space(self._window.points(some))
-            features = np.hstack([self._patches.at(some), self._opinion.at(points)])
+            features = np.vstack([self._patches.at(some), self._opinion.at(points)]).T
             by_channel = self._appearance.network.probabilities(features)
             gaps, rows[:, 0] = layout.nearest(points), by_channel[:, 0]
             for channel in range(1, layout.channel_count + 1):

@@ -60,15 +60,15 @@ class Patches:
         self._layers = [np.rint(layer / step).astype(np.int8) for layer, step in pairs]
 
     def at(self, voxels: Array, distortion: Array | None = None) -> Array:
-        """Return (voxel, sample) for flat indices. `distortion` turns and stretches the patches."""
-        index = np.array(np.unravel_index(voxels, self._shape)).T
-        centers = ((index + self._pad) @ self._strides)[:, None]
+        """Return (sample, voxel) for flat indices. `distortion` turns and stretches the patches."""
+        index = np.unravel_index(voxels, self._shape)
+        centers = self._pad @ self._strides + sum(map(np.multiply, index, self._strides))
         offsets = self._offsets if distortion is None else self._offsets_under(distortion)
         pairs = zip(self._layers, offsets, strict=True)
-        greys = [layer.take(centers + offset) for layer, offset in pairs]
+        greys = [layer.take(centers + offset[:, None]) for layer, offset in pairs]
         if self._steps:
             greys = [each * np.float32(k) for each, k in zip(greys, self._steps, strict=True)]
-        return np.hstack(greys)
+        return np.vstack(greys)
 
     def _offsets_under(self, distortion: Array) -> list[Array]:
         steps = (np.rint(each @ (self._to_voxels @ distortion).T) for each in self._stencils)
@@ -117,15 +117,13 @@ class Opinion:
         return mapped
 
     def at(self, points: Array) -> Array:
-        """Return (point, feature) for points in the atlases' space."""
+        """Return (feature, point) for points in the atlases' space."""
         gaps = self.layout.nearest(points)
         nearest = gaps == gaps.min(axis=1, keepdims=True)
         place = 5 * (points - self._middle) / self._extent
         index = self.mean.index(points)
         *votes, grey = interpolate_planes([*self._votes, self.mean.values[None]], index)
-        return np.vstack(
-            [*(2 * each for each in votes), grey, place, nearest.T], dtype=np.float32
-        ).T
+        return np.vstack([*(2 * each for each in votes), grey, place, nearest.T], dtype=np.float32)
 
 
 def consult(atlases: Voters, layout: Layout, image: Raster, start: Warp) -> Task[Opinion]:

@@ -154,7 +154,7 @@ def _lesson(
     picks = random.choice(np.flatnonzero(useful), min(samples, 2 * int(useful.sum())))
     voxels = np.flatnonzero(near)[picks]
     jitter = random.normal(0, shift, (truth.ndim, picks.size))
-    opinions = opinion.at(points[:, picks] + jitter).astype(np.float16, order="C")
+    opinions = opinion.at(points[:, picks] + jitter).T.astype(np.float16, order="C")
     return _Lesson(patches, voxels, opinions, truth.values.take(voxels))
 
 
@@ -175,7 +175,7 @@ def _draw(lesson: _Lesson, noise: Array, random: np.random.Generator) -> tuple[A
     ndim = lesson.patches.ndim
     turn = np.triu(random.normal(0, _TURN, (ndim, ndim)), 1)
     distortion = np.diag(random.normal(1, _STRETCH, ndim)) + turn - turn.T
-    grey = lesson.patches.at(lesson.voxels[picks], distortion)
+    grey = lesson.patches.at(lesson.voxels[picks], distortion).T
     start = random.integers(noise.size - grey.size)
     grey += random.uniform(0, 2 * _NOISE) * noise[start : start + grey.size].reshape(grey.shape)
     gain, offset, bend = random.normal(0, _GAIN, 3).tolist()
