@@ -1,6 +1,7 @@
 """A second core changes the time that the work takes, and nothing else."""
 
 import os
+import sys
 import threading
 import time
 from functools import partial
@@ -12,6 +13,7 @@ import jointprior as jp
 from jointprior import cores, pieces
 from jointprior.imaging.raster import Raster
 from jointprior.learning.unet import UNet
+from jointprior.phantoms import phantom_case
 from jointprior.training import effort, schooling
 
 
@@ -110,3 +112,32 @@ def test_a_prior_is_the_same_on_one_core_and_on_two(two_cores, slices, monkeypat
     alone = jp.train(slices[:3], effort="quick")
     monkeypatch.setattr(schooling, "_FEW_STEPS", 0)
     assert jp.train(slices[:3], effort="quick").to_bytes() == alone.to_bytes()
+
+
+def test_a_volume_is_segmented_the_same_on_one_core_and_on_two(monkeypatch):
+    monkeypatch.setitem(effort._WORK, "quick", {3: effort.Work(5, 5, 2, 0.1, 1)})
+    prior = jp.train([phantom_case(seed) for seed in range(4)], effort="quick")
+    unseen = phantom_case(100)
+    for name, module in list(sys.modules.items()):
+        for limit in vars(module) if name.startswith("jointprior.") else ():
+            if limit.startswith("_SHARED_"):  # The sizes from which work is shared.
+                monkeypatch.setattr(module, limit, 0)
+    results = []
+    for count in (1, 2):
+        monkeypatch.setattr(cores, "core_count", lambda count=count: count)
+        results.append(jp.segment(unseen.image, prior))
+    one, two = results
+    found, truth = one.labels.voxels, unseen.labels.voxels
+    assert (found == truth)[(found > 0) | (truth > 0)].mean() > 0.6
+    assert np.array_equal(found, two.labels.voxels)
+    assert np.array_equal(one.uncertainty.voxels, two.uncertainty.voxels)
+    assert one.measurements == two.measurements
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_work_done_meanwhile_gives_its_value_or_its_error(count, monkeypatch):
+    monkeypatch.setattr(cores, "core_count", lambda: count)
+    assert (cores.meanwhile(threading.get_ident)() == threading.get_ident()) == (count == 1)
+    value = cores.meanwhile(lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        value()

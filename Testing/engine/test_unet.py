@@ -9,7 +9,7 @@ from scipy import ndimage
 from jointprior import finish
 from jointprior.learning.fitting import IGNORED, Batch, fit, loss_and_error, schedule
 from jointprior.learning.sheets import Sheet
-from jointprior.learning.unet import Pass, UNet
+from jointprior.learning.unet import Pass, UNet, softmax
 
 SHEETS = [
     ((5, 4), (3, 3)),
@@ -97,3 +97,18 @@ def test_it_learns_to_tell_discs_in_noise():
     images, guides, discs = next(batches())
     found = network.probabilities(images[0], guides[0]).argmax(axis=-1)
     assert 2 * (found & discs[0]).sum() / (found.sum() + discs[0].sum()) > 0.9
+
+
+@pytest.mark.parametrize("spacing", [(1, 1), (1, 1, 1), (1, 1, 5)])
+def test_its_probabilities_are_those_that_it_is_trained_by(spacing):
+    random, network = np.random.default_rng(0), UNet.untrained(np.array(spacing), (8, 8), 2, 4)
+    for name in ("head", "head.bias", "bypass"):
+        network.weights[name] += random.standard_normal(network.weights[name].shape, np.float32)
+    image = random.standard_normal((12, 8, 4)[: len(spacing)], np.float32)
+    guide = random.random((*np.array(image.shape) // network.block, 2), np.float32)
+    found = network.probabilities(image, guide)
+    expected = softmax(Pass(network, image[None], guide[None]).logits)
+    for number, shares in enumerate(expected):
+        assert np.allclose(network.like_logits(found[None, ..., number]), shares, atol=1e-5)
+    order = [0, 3, 1, 2]
+    assert np.allclose(network.with_classes(order).probabilities(image, guide), found[..., order])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 
 import numpy as np
 
@@ -24,7 +23,7 @@ class Grid:
         """The value of a level set beyond its narrow band."""
         self.indices = np.arange(self.size, dtype=np.int32).reshape(shape)
         self._faces, self._offsets = _border_tables(shape)
-        self._stamps: dict[int, Array] = {}
+        self._spare_stamps: list[Array] = []
 
     def neighbors(self, voxels: Array) -> Array:
         """Return indices (side, axis, voxel). At the border, a voxel is its own neighbour."""
@@ -39,24 +38,24 @@ class Grid:
     def unique(self, voxels: Array) -> Array:
         """Drop repeats in linear time, without sorting."""
         voxels = voxels.ravel()
-        order, stamp = np.arange(voxels.size, dtype=np.int32), self._stamp()
-        stamp[voxels] = order
-        kept: Array = voxels[stamp.take(voxels) == order]
+        kept: Array = voxels[self._places(voxels, voxels) == np.arange(voxels.size, dtype=np.int32)]
         return kept
 
     def positions(self, wanted: Array, among: Array) -> tuple[Array, Array]:
         """Return where each of `wanted` stands in `among`, and whether it is there at all."""
-        stamp = self._stamp()
-        stamp[among] = np.arange(among.size, dtype=np.int32)
-        position = np.minimum(stamp.take(wanted), among.size - 1)
+        position = np.minimum(self._places(wanted, among), among.size - 1)
         return position, among.take(position) == wanted
 
-    def _stamp(self) -> Array:
-        """Return this thread's own scratch space, with a number for each voxel."""
-        thread = threading.get_ident()
-        if thread not in self._stamps:
-            self._stamps[thread] = np.zeros(self.size, np.int32)
-        return self._stamps[thread]
+    def _places(self, wanted: Array, among: Array) -> Array:
+        """Return a place in `among` for each of `wanted` that is there, and junk for the rest."""
+        try:
+            stamp = self._spare_stamps.pop()
+        except IndexError:  # There is one for each thread that is at work.
+            stamp = np.zeros(self.size, np.int32)
+        stamp[among] = np.arange(among.size, dtype=np.int32)
+        places: Array = stamp.take(wanted)
+        self._spare_stamps.append(stamp)
+        return places
 
 
 def _border_tables(shape: tuple[int, ...]) -> tuple[Array, Array]:

@@ -155,10 +155,9 @@ def nearest(values: Array, matrix: Array, shape: tuple[int, ...]) -> Array:
 def whole_steps(matrix: Array) -> Array | None:
     """Return a matrix as integers, if it takes each voxel of one lattice to one of another."""
     whole = np.rint(matrix)
-    is_grid = (
-        np.abs(matrix - whole).max() < _SAME_VOXEL and np.abs(whole[:, :-1]).sum() == len(whole) - 1
-    )
-    return whole.astype(np.intp) if is_grid else None
+    is_permutation = np.abs(whole[:, :-1]).sum() == len(whole) - 1
+    is_whole = np.abs(matrix - whole).max() < _SAME_VOXEL
+    return whole.astype(np.intp) if is_permutation and is_whole else None
 
 
 def picked(values: Array, steps: Array, shape: tuple[int, ...]) -> Array:

@@ -153,9 +153,8 @@ class Raster:
 
     def of_blocks(self, values: Array, factors: Array) -> Raster:
         """Do `holding`, for values that stand for `factors` voxels each."""
-        return Raster(
-            values, self.spacing * factors, self.origin + (factors - 1) / 2 * self.spacing
-        )
+        origin = self.origin + (factors - 1) / 2 * self.spacing
+        return Raster(values, self.spacing * factors, origin)
 
     def strided(self, strides: Array) -> Raster:
         """Return a view of every so many voxels."""

@@ -112,6 +112,12 @@ class Belief:
         voxels = np.argwhere(part.mask)
         return transform(self.to_scan, (voxels[:: len(voxels) // most + 1] + box_start(part.box)).T)
 
+    def tips(self, part: Part) -> Array:
+        """Return the places (axis, point) of a part's first and last voxel along each axis."""
+        voxels = np.argwhere(part.mask)
+        ends = voxels[[*voxels.argmin(axis=0), *voxels.argmax(axis=0)]]
+        return transform(self.to_scan, (ends + box_start(part.box)).T)
+
     def chosen(self, inside: Mapping[int, Array]) -> list[Part | None]:
         """Return each structure's strongest part, or the one nearest its `inside` points."""
         return [

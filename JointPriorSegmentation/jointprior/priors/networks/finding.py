@@ -105,7 +105,7 @@ class _Search:
 
     def _look(self, linear: Array) -> Belief:
         sighting = self._networks.scout.look(self._overview, linear)
-        _ = sighting.parts  # Worked out here, they are so on any spare core.
+        _ = sighting.parts  # So that they too are worked out on a spare core.
         return sighting
 
     def _unusual(self) -> Iterator[tuple[Array, float]]:

@@ -129,7 +129,7 @@ def _focus(
     assert model.networks is not None
     if fine_axes(model.networks.refiner.spacing).sum() < 3:
         return None
-    seen = [belief.points(part) for part in parts if part is not None]
+    seen = [of(part) for part in parts if part is not None for of in (belief.points, belief.tips)]
     points = np.hstack([transform(pose, np.hstack(model.bodies)), *seen])
     framed = model.networks.refiner.guide.contains(transform(np.linalg.inv(pose), points))
     return Focus(points[:, framed], margin)
