@@ -14,7 +14,7 @@ ROOMS = [
     *("methods", "running", "phantoms", "validation", "__init__", "cli", "__main__"),
 ]
 KNOWS_ONLY = {
-    "registration": {"errors", "progress", "imaging"},
+    "registration": {"errors", "cores", "progress", "imaging"},
     "learning": {"errors", "cores", "progress", "imaging"},
 }
 
