@@ -62,9 +62,8 @@ class Scan:
         """Return the three voxel coordinates of RAS points (axis, point)."""
         return transform(np.linalg.inv(self.volume.voxel_to_ras), ras)
 
-    def cleaned(self, raster: Raster, factors: Array | None = None) -> Raster:
+    def cleaned(self, raster: Raster, factors: Array) -> Raster:
         """Return part of the scan as the function `cleaned` does, with `factors` voxels joined."""
-        factors = np.ones(self.ndim, int) if factors is None else factors
         seen = windowed if self.soft_tissue else np.asarray
         values = raster.values
         limits = _limits(seen(thinned(values))) if values.size > _SLAB_VOXELS else None

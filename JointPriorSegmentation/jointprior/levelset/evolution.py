@@ -90,8 +90,10 @@ class Evolution:
         visits = [(k, m.contour.front if whole else m.awake) for k, m in enumerate(self._motions)]
         visits = sorted((each for each in visits if each[1].size), key=lambda each: -each[1].size)
         is_large = len(visits) > 1 and visits[1][1].size > _SHARED_VOXELS
-        for (index, voxels), term in product(visits, self.terms):
-            term.prepare(index, voxels)
+        apart = is_large and all(term.apart for term in self.terms)
+        if apart:
+            for (index, voxels), term in product(visits, self.terms):
+                term.prepare(index, voxels)
 
         def proposed(visit: tuple[int, Array]) -> tuple[Motion, Stencil, Array]:
             index, voxels = visit
@@ -100,7 +102,7 @@ class Evolution:
             values = motion.propose(at, self.force(index, at), time_step * brake)
             return motion, at, self._within_locks(index, voxels, values)
 
-        moves = side_by_side(proposed, visits, is_large and all(t.apart for t in self.terms))
+        moves = side_by_side(proposed, visits, apart)
         counts = side_by_side(lambda move: move[0].apply(*move[1:], tolerance), moves, is_large)
         self._resting = True
         self.time += time_step

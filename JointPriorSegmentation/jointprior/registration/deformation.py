@@ -16,7 +16,7 @@ from ..progress import Progress, Task
 
 # Differences this small, for images of unit variance, are noise and should move nothing.
 _NOISE = 0.1  # Grey deviations: a gradient weaker than this moves little.
-_INVERSE_ITERATIONS = 3  # Of the fixed point: more change no result.
+_INVERSE_ITERATIONS = 3  # Of the fixed point: more gain no Dice.
 _INVERSE_STEP = 0.6
 
 

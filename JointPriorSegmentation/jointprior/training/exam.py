@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from ..errors import JointPriorError
-from ..imaging.arrays import Array
+from ..imaging.arrays import Array, widened
 from ..priors.first_contours import first_contours
 from ..priors.hints import Hints
 from ..priors.model import Model
@@ -51,7 +50,7 @@ def _marks(model: Model, number: int, marks: list[Array]) -> Task[None]:
     for label, contour in zip(
         labels, first_contours(reading, Hints(), Wishes()).contours, strict=True
     ):
-        near = contour.marked(ndimage.maximum_filter(contour.map[contour.box] < 0, 5))
+        near = contour.marked(widened(contour.map[contour.box] < 0, 2))
         found = near[reading.opinions.winners(near) == label]
         hits = np.count_nonzero(right.take(found) == label)
         dice.append(2 * hits / max(found.size + sizes[label - 1] / window.grid.cell, 1))

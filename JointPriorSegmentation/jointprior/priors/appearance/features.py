@@ -22,7 +22,7 @@ from .votes import weigh_votes
 _SCALES = {2: ((0, 1, 3.2), (1, 3, 2.3), (2.5, 7, 1.5)), 3: ((0, 1, 2.0), (1, 2, 1.8), (2, 5, 1.8))}
 _PLAIN_BLUR = 0.6  # voxels
 _VOTE_BLURS = (1.0, 2.5)  # voxels
-_INVERSE_STEP = 2  # voxels
+_INVERSE_SPACING = 2  # voxels
 _MOST_STRETCH = 1.4  # Of a patch in training. The image is padded for it.
 
 
@@ -102,7 +102,7 @@ class Opinion:
         self.misfit = misfit
         """The image's mean squared difference from the template, after registration."""
         self._to_model = np.linalg.inv(warp.pose)
-        self._back = warp.inverse(_INVERSE_STEP * float(mean.spacing.min()))
+        self._back = warp.inverse(_INVERSE_SPACING * float(mean.spacing.min()))
         self._extent = np.ptp(mean.corners(), axis=1, keepdims=True)
         self._middle = mean.corners().mean(axis=1, keepdims=True)
 
